@@ -1,7 +1,7 @@
 """The one way to write: in a transaction, holding the account's lock, on fresh rows."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import wraps
 from typing import ParamSpec, TypeVar, cast
 
@@ -10,6 +10,7 @@ from django.db import models, transaction
 
 from accounts.actor import Actor
 from accounts.models import Account
+from common import turns
 from common.errors import NotFound
 
 P = ParamSpec("P")
@@ -18,6 +19,16 @@ R = TypeVar("R")
 
 def lock_account(account_id: int) -> None:
     list(Account.objects.filter(pk=account_id).select_for_update(no_key=True).values_list("pk"))
+
+
+@contextmanager
+def _locked(account_id: int) -> Iterator[None]:
+    with ExitStack() as turn:
+        turn.enter_context(turns.turn(account_id))
+        with transaction.atomic():
+            transaction.on_commit(turn.close)  # before any mail is sent
+            lock_account(account_id)
+            yield
 
 
 @contextmanager
@@ -30,8 +41,7 @@ def writing(actor: Actor, *objects: models.Model) -> Iterator[None]:
         with transaction.atomic():
             yield
         return
-    with transaction.atomic():
-        lock_account(actor.account_id)
+    with _locked(actor.account_id):
         actor.refresh()
         for obj in objects:
             reload(obj)

@@ -3,17 +3,15 @@ log and metrics of how it went."""
 
 import io
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from django.conf import settings
 from django.core.handlers.wsgi import WSGIRequest
-from django.db import DEFAULT_DB_ALIAS, connection, connections
 from django.db import Error as DatabaseError
+from django.db import connection
 from django.http import HttpRequest, HttpResponse
 
 from common import context, logs
@@ -23,6 +21,7 @@ from common.middleware import body_limit
 from common.responses import error_response
 from config import metrics
 from protocols.authzen.views import ENDPOINTS
+from serving.front import LASTING_THREAD
 
 logger = logging.getLogger("twokey.request")
 
@@ -32,21 +31,9 @@ SLOW_FAILURE, REST = 0.9, 0.2
 UNCOUNTED = ("/healthz", "/livez", "/readyz", "/metrics", "/static/")
 
 
-class Loan:
-    """Gives a thread's connection back when the server retires the thread, or the pool would run dry."""
-
-    def __init__(self) -> None:
-        self.connection = connections[DEFAULT_DB_ALIAS]
-
-    def __del__(self) -> None:
-        with suppress(DatabaseError):
-            self.connection.close()
-
-
 class Gateway:
     def __init__(self, django: WSGIApplication) -> None:
         self.django = django
-        self.thread = threading.local()
         self.resting_until = 0.0
         self.requests = Limiter("requests", settings.REQUESTS_PER_MINUTE)
         self.decisions = Limiter("decisions", settings.DECISIONS_PER_MINUTE)
@@ -54,8 +41,6 @@ class Gateway:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         started, path, address = time.perf_counter(), environ.get("PATH_INFO", ""), context.client_ip(environ)
         view, is_counted = DECISIONS.get(path), not path.startswith(UNCOUNTED)
-        if not hasattr(self.thread, "loan"):
-            self.thread.loan = Loan()
 
         def start(status: str, headers: list[tuple[str, str]], *error: Any) -> Any:
             seconds, code = time.perf_counter() - started, int(status[:3])
@@ -82,7 +67,11 @@ class Gateway:
             return _send(_failure(WSGIRequest(environ), problem), start)
         _read_chunked(environ)
         if view:
-            return _send(_decide(view, WSGIRequest(environ)), start)
+            try:
+                return _send(_decide(view, WSGIRequest(environ)), start)
+            finally:
+                if LASTING_THREAD not in environ and getattr(connection, "pool", None):
+                    connection.close()  # another server may retire this thread, and the pool would run dry
         return self.django(environ, start)
 
 

@@ -36,6 +36,7 @@ MAX_UPLOAD_ROWS = env.read("TWOKEY_MAX_UPLOAD_ROWS", env.positive, "200000")
 DATA_UPLOAD_MAX_MEMORY_SIZE = env.read("TWOKEY_MAX_BODY_KB", env.positive, "2560") * 2**10
 REQUESTS_PER_MINUTE = env.read("TWOKEY_REQUESTS_PER_MINUTE", env.positive, "30000")
 DECISIONS_PER_MINUTE = env.read("TWOKEY_DECISIONS_PER_MINUTE", env.positive, "1000000")
+THREADS = env.read("TWOKEY_THREADS", env.positive, "4")
 METRICS_TOKEN = env.read("TWOKEY_METRICS_TOKEN", str)
 DATABASES = {"default": env.read("DATABASE_URL", lambda url: env.database(url, DATA_DIR))}
 vars().update(env.read("EMAIL_URL", env.email))

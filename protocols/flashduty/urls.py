@@ -1,4 +1,6 @@
 from protocols.flashduty import audit, members, roles, teams  # noqa: F401 (each declares its operations)
-from protocols.flashduty.operations import ROUTES
+from protocols.flashduty.operations import READS, ROUTES
+
+__all__ = ["READS", "urlpatterns"]
 
 urlpatterns = ROUTES

@@ -1,8 +1,6 @@
 import json
 import re
 import subprocess
-import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -146,17 +144,3 @@ def test_the_deployment_check_is_clean_behind_https(tmp_path):
     )
     assert (checked.returncode, checked.stderr) == (0, "")
     assert (tmp_path / "secret_key").stat().st_mode & 0o777 == 0o600
-
-
-def test_threads_that_retire_give_their_connections_back(tmp_path, postgres):
-    install = Install(tmp_path, postgres.url, GRANIAN_BLOCKING_THREADS_IDLE_TIMEOUT="5")
-    with install.serve("--workers", 1) as server, ThreadPoolExecutor(8) as pool:
-        key = owner_of(install, server).headers["Authorization"]
-
-        def ask(_number):
-            url = f"{server.url}/access/v1/evaluation"
-            return requests.post(url, json={}, headers={"Authorization": key}, timeout=30).status_code
-
-        for pause in (0, 7, 7):
-            time.sleep(pause)
-            assert set(pool.map(ask, range(200))) == {400}

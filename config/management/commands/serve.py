@@ -16,6 +16,7 @@ from common.errors import Problem
 from config import environment
 from console.setup import setup_url
 from rbac import presets
+from serving.lanes import MOST_CLIENTS
 
 
 class Command(commands.Command):
@@ -25,7 +26,12 @@ class Command(commands.Command):
         parser.add_argument("--host", default="127.0.0.1")
         parser.add_argument("--port", type=int, default=8000)
         parser.add_argument("--workers", type=environment.positive, default=2, help="Processes.")
-        parser.add_argument("--threads", type=environment.positive, default=4, help="Requests at once in each.")
+        parser.add_argument(
+            "--threads",
+            type=environment.positive,
+            default=settings.THREADS,
+            help="Decisions at once in each process, and as many reads, and as many writes.",
+        )
 
     def run(self, **options: Any) -> None:
         host, port = options["host"], options["port"]
@@ -43,12 +49,11 @@ class Command(commands.Command):
         self.stdout.flush()
         connections.close_all()
         flags = {
-            "interface": "wsgi",
+            "interface": "rsgi",
             "host": socket.getaddrinfo(host, port)[0][4][0],
             "port": port,
             "workers": options["workers"],
-            "blocking-threads": options["threads"],
-            "backpressure": 1024,  # counts open connections, and idle ones must not shut others out
+            "backpressure": MOST_CLIENTS,  # counts open connections, and idle ones must not shut others out
             "workers-kill-timeout": 10,
             "respawn-interval": 0.5,
             "log-level": "warning",
@@ -58,7 +63,8 @@ class Command(commands.Command):
         environ = {
             **os.environ,
             "TWOKEY_DATA_DIR": str(settings.DATA_DIR),
-            "TWOKEY_DB_POOL_SIZE": str(options["threads"]),
+            "TWOKEY_THREADS": str(options["threads"]),
+            "TWOKEY_DB_POOL_SIZE": str(3 * options["threads"]),  # one for each thread of each lane
         }
         if settings.METRICS_TOKEN:
             environ["PROMETHEUS_MULTIPROC_DIR"] = directory = str(
@@ -74,7 +80,8 @@ class Command(commands.Command):
             "granian",
             *arguments,
             "--respawn-failed-workers",
-            "config.wsgi:application",
+            "--no-ws",
+            "config.rsgi:application",
         ]
         os.execve(sys.executable, command, environ)  # noqa: S606
 

@@ -1,0 +1,111 @@
+"""What stands between a client and Django, tried on the real server."""
+
+import http.client
+import json
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import requests
+
+from tests.support.processes import free_port, is_listening, wait_until
+from tests.support.server import ROOT, Install, Remote
+from tests.system.conftest import owner_of
+
+pytestmark = pytest.mark.slow
+
+#: granian's least. It retires a thread that has been idle this long.
+IDLE = {"GRANIAN_BLOCKING_THREADS_IDLE_TIMEOUT": "5"}
+
+
+def burst(url, key):
+    """The statuses of many reads and decisions at once."""
+
+    def ask(number):
+        method, path = ("POST", "/access/v1/evaluation") if number % 2 else ("GET", "/api/v1/me/")
+        return requests.request(method, url + path, json={}, headers={"Authorization": key}, timeout=30).status_code
+
+    with ThreadPoolExecutor(8) as pool:
+        return set(pool.map(ask, range(100)))
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    install = Install(tmp_path_factory.mktemp("front"), TWOKEY_TRUSTED_PROXIES="127.0.0.1", **IDLE)
+    with install.serve("--workers", 1) as server:
+        yield server, owner_of(install, server)
+
+
+def test_a_server_on_sqlite_lives_through_a_quiet_spell(served):
+    server, owner = served
+    workers = server.workers()
+    assert burst(server.url, owner.headers["Authorization"]) == {200, 400}
+    time.sleep(7)
+    assert (server.workers(), burst(server.url, owner.headers["Authorization"])) == (workers, {200, 400})
+
+
+def test_under_a_wsgi_server_that_retires_threads_the_pool_does_not_run_dry(tmp_path, postgres):
+    install, port = Install(tmp_path, postgres.url, TWOKEY_DB_POOL_SIZE="4", **IDLE), free_port()
+    install.run("create_account", "--name", "Example", "--owner-email", "owner@example.org")
+    [secret] = install.run("create_api_key", "owner@example.org").values()
+    command = [sys.executable, "-m", "granian", "--interface=wsgi", "--blocking-threads=4", f"--port={port}"]
+    with subprocess.Popen([*command, "config.wsgi:application"], env=install.environ, cwd=ROOT) as process:
+        try:
+            wait_until(lambda: is_listening(port))
+            for pause in (0, 7):
+                time.sleep(pause)
+                assert burst(f"http://127.0.0.1:{port}", f"Bearer {secret}") == {200, 400}
+        finally:
+            process.terminate()
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        [("X-Forwarded-For", "192.0.2.9"), ("X_Forwarded_For", "192.0.2.66")],
+        [("X_Forwarded_For", "192.0.2.66"), ("X-Forwarded-For", "192.0.2.9")],
+        [("X-Forwarded-For", "192.0.2.66"), ("X-Forwarded-For", "192.0.2.9")],
+    ],
+)
+def test_a_client_cannot_pass_its_header_off_as_the_proxys(served, headers):
+    server, owner = served
+    connection, body = http.client.HTTPConnection("127.0.0.1", server.port), b'{"name": "Forwarded"}'
+    connection.putrequest("POST", "/api/v1/channels/")
+    usual = {**owner.headers, "Content-Type": "application/json", "Content-Length": len(body)}
+    for header in (*usual.items(), *headers):
+        connection.putheader(*header)
+    connection.endheaders(body)
+    made = json.load(connection.getresponse())["id"]
+    assert owner.get(f"audit-events/?target={made}&target_kind=channel").json()["results"][0]["ip"] == "192.0.2.9"
+
+
+def test_a_long_upload_and_its_download_arrive_whole_and_a_cut_off_one_changes_nothing(served):
+    server, owner = served
+    labels = {"name": "Long", "source_labels": ["id"], "result_labels": ["value"]}
+    url = f"mappings/{owner.post('mappings/', json=labels).json()['id']}/"
+    table = '"id","value"\r\n' + "".join(f'"{number}","{"é" * 500}"\r\n' for number in range(3000))
+    upload = owner.prepare_request(requests.Request("POST", f"{server.url}/api/v1/{url}upload/", files={"file": table}))
+    assert owner.send(upload).json()["rows"] == 3000
+    with socket.create_connection(("127.0.0.1", server.port)) as client:
+        head = "".join(f"{name}: {value}\r\n" for name, value in {"Host": "localhost", **upload.headers}.items())
+        client.sendall(f"POST {upload.path_url} HTTP/1.1\r\n{head}\r\n".encode() + upload.body[: 2**21])
+    for _ in range(8):  # more than there are threads, so each that was left must have ended
+        owner.get(f"{url}download/", stream=True).close()
+    assert owner.get(f"{url}download/").content.decode("utf-8-sig") == table
+    assert "Traceback" not in server.log.read_text()
+
+
+def test_a_body_over_the_limit_is_refused_with_or_without_its_length(served):
+    server, owner = served
+    for framing, body in (
+        ("Content-Length: 9000000", b""),
+        ("Transfer-Encoding: chunked", b"290000\r\n" + b" " * 0x290000),
+    ):
+        with socket.create_connection(("127.0.0.1", server.port)) as client:
+            client.sendall(f"POST /api/v1/teams/ HTTP/1.1\r\nHost: localhost\r\n{framing}\r\n\r\n".encode() + body)
+            assert client.recv(12) == b"HTTP/1.1 413"
+    assert Remote(server.url, "wrong").get("/naïve/?q=é").status_code == 404
+    assert owner.get("teams/", params={"search": "é"}).json()["results"] == []
