@@ -1,7 +1,7 @@
 """Comparing a member list with the account: what each row would add, or what is wrong with it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from django.core.exceptions import ValidationError
@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from accounts.actor import Actor
 from accounts.models import Member
 from common.batches import batches
-from common.errors import Refusal, sentences
+from common.errors import Problem, Refusal, sentences
 from common.tables.reader import BadRows, RowError
 from common.text import fold, listed
 from members.importing import legacy
@@ -20,6 +20,7 @@ from members.services.joining import in_use
 from rbac import catalogue, policy
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action
+from rbac.services.roles import draft_role
 from teams.models import Membership, Team
 
 
@@ -45,11 +46,20 @@ class Step:
 
 
 class Plan:
-    def __init__(self, actor: Actor, members: MemberList, *, is_legacy: bool) -> None:
+    """It only reads. Whatever the services would refuse, it refuses first, so a preview needs no more than this."""
+
+    def __init__(
+        self, actor: Actor, members: MemberList, *, is_legacy: bool, custom_roles: Sequence[legacy.CustomRole] = ()
+    ) -> None:
+        policy.require(actor, Action.CREATE, Member)
         self.actor, self.is_legacy = actor, is_legacy
         self.roles = {
             role.name_key: role for role in Role.objects.filter(account=actor.account_id).prefetch_related("entries")
         }
+        self.permissions = {key: role.permissions for key, role in self.roles.items()}
+        self.new_roles = [role for role in custom_roles if fold(role.name) not in self.roles]
+        for role in self.new_roles:
+            self._draft_role(role)
         self.teams = {team.name_key: team for team in Team.objects.filter(account=actor.account_id)}
         #: As the file first spells each of them.
         self.new_teams: dict[str, str] = {}
@@ -59,6 +69,17 @@ class Plan:
         self.steps = [step for rows in batches(members.rows) for step in self._steps(rows)]
         if self._errors:
             raise (RefusedRows if self._is_refused else BadRows)(self._errors)
+
+    def team_name(self, key: str) -> str:
+        return self.new_teams.get(key) or self.teams[key].name
+
+    def _draft_role(self, role: legacy.CustomRole) -> None:
+        key, codes = fold(role.name), catalogue.complete(role.codes & catalogue.ALL)
+        try:
+            self.roles[key] = draft_role(self.actor, codes, name=role.name, description=role.description)
+        except ValidationError as error:
+            raise Problem(f"“{role.name[:100]}”: {' '.join(sentences(error))}", code="invalid") from None
+        self.permissions[key] = codes
 
     def _steps(self, rows: list[Row]) -> Iterator[Step]:
         known = {
@@ -94,6 +115,8 @@ class Plan:
             if fold(name) not in step.had_teams:
                 step.teams.append(fold(name))
                 yield from self._verdict("team", name, self._check_team)
+        if step.member and step.member.is_owner and row.role_expiry.keys() & step.roles:
+            yield _("The owner's roles cannot have an end.")
         step.is_named = bool(step.member and row.name and not step.member.name)
         if (member := step.member) and (step.roles or step.teams or step.is_named):
             yield from self._verdict(
@@ -117,7 +140,7 @@ class Plan:
         if fold(name) not in self.roles:
             message = _("There is no such role. Separate several with “;”, from: %(names)s.")
             raise ValidationError(message % {"names": listed(list(self.roles.values())[:20])})
-        policy.require_may_give(self.actor, [self.roles[fold(name)]])
+        policy.require_holding(self.actor, self.permissions[fold(name)])
 
     def _check_team(self, name: str) -> None:
         key = fold(name)

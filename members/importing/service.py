@@ -2,18 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.models import Member, PasswordLink, Status
-from accounts.writes import rehearsal, writing
+from accounts.writes import writing
 from common.batches import batches
-from common.errors import Problem, sentences
 from common.tables.writer import csv_lines
 from common.text import fold
 from members.importing import legacy
@@ -21,9 +20,7 @@ from members.importing.plan import Plan, Step
 from members.importing.rows import MemberList, join
 from members.services.joining import Newcomer, add_members
 from members.services.lifecycle import update_member
-from rbac import catalogue, policy
-from rbac.models import Role
-from rbac.policy import Action, Ref
+from rbac.policy import Ref
 from rbac.services.assignments import give_roles
 from rbac.services.roles import create_role
 from teams import services as teams
@@ -104,47 +101,47 @@ def import_members(
     dry_run: bool = False,
     progress: Callable[[int], object] = lambda rows: None,
 ) -> Report:
-    """A dry run does all the same work and takes it back, so its report is the real one."""
-    report = Report(list(members.notes), custom_roles)
-    with (rehearsal if dry_run else writing)(actor):
-        policy.require(actor, Action.CREATE, Member)
-        _create_roles(actor, report)
-        plan = Plan(actor, members, is_legacy=is_legacy)
-        report.new_teams = sorted(plan.new_teams.values())
-        for names in batches(report.new_teams):
-            plan.teams |= {
-                team.name_key: team
-                for team in teams.create_teams(actor=actor, teams=[{"name": name} for name in names])
-            }
-        today = {key: role.permissions for key, role in plan.roles.items()}
-        custom = {fold(role.name): role for role in custom_roles}
-        joins: list[tuple[int, int]] = []
-        for steps in batches(plan.steps, BATCH):
-            for step, member in zip(steps, _apply(actor, plan, steps, activate), strict=True):
-                joins += [(plan.teams[key].pk, member.pk) for key in step.teams]
-                migration = legacy.describe(step.row.roles, step.had_roles, today, custom) if is_legacy else None
-                report.members.append(_result(plan, step, member, migration, dry_run=dry_run))
-            progress(len(steps))
-        _join(actor, joins)
+    """The report comes from the plan, so a dry run gives the real one and takes no lock."""
+    with nullcontext() if dry_run else writing(actor):
+        plan = Plan(actor, members, is_legacy=is_legacy, custom_roles=custom_roles)
+        status = Status.ACTIVE if activate else Status.INVITED
+        report = _report(plan, members.notes, custom_roles, status)
+        if not dry_run:
+            _carry_out(actor, plan, report, status, progress)
     return report
 
 
-def _create_roles(actor: Actor, report: Report) -> None:
-    existing = set(Role.objects.filter(account=actor.account_id).values_list("name_key", flat=True))
-    for role in report.custom_roles:
-        if fold(role.name) in existing:
-            report.notes.append(_("The role “%(name)s” already exists, and was left as it is.") % {"name": role.name})
-            continue
-        try:
-            create_role(
-                actor=actor, name=role.name, description=role.description, permissions=role.codes & catalogue.ALL
-            )
-        except ValidationError as error:
-            raise Problem(f"“{role.name[:100]}”: {' '.join(sentences(error))}", code="invalid") from None
+def _report(plan: Plan, notes: list[str], custom_roles: Sequence[legacy.CustomRole], status: Status) -> Report:
+    kept = _("The role “%(name)s” already exists, and was left as it is.")
+    notes = notes + [kept % {"name": role.name} for role in custom_roles if role not in plan.new_roles]
+    report = Report(notes, custom_roles, new_teams=sorted(plan.new_teams.values()))
+    custom = {fold(role.name): role for role in custom_roles}
+    for step in plan.steps:
+        was = legacy.describe(step.row.roles, step.had_roles, plan.permissions, custom) if plan.is_legacy else None
+        report.members.append(_result(plan, step, was, status))
+    return report
 
 
-def _apply(actor: Actor, plan: Plan, steps: list[Step], activate: bool) -> list[Member]:
-    status = Status.ACTIVE if activate else Status.INVITED
+def _carry_out(actor: Actor, plan: Plan, report: Report, status: Status, progress: Callable[[int], object]) -> None:
+    for role in plan.new_roles:
+        key = fold(role.name)
+        plan.roles[key] = create_role(
+            actor=actor, name=role.name, description=role.description, permissions=plan.permissions[key]
+        )
+    for names in batches(report.new_teams):
+        made = teams.create_teams(actor=actor, teams=[{"name": name} for name in names])
+        plan.teams |= {team.name_key: team for team in made}
+    joins: list[tuple[int, int]] = []
+    for steps, results in zip(batches(plan.steps, BATCH), batches(report.members, BATCH), strict=True):
+        for step, result, member in zip(steps, results, _apply(actor, plan, steps, status), strict=True):
+            joins += [(plan.teams[key].pk, member.pk) for key in step.teams]
+            if result.is_new and member.status == Status.INVITED:
+                result.link = member.password_link
+        progress(len(steps))
+    _join(actor, joins)
+
+
+def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[Member]:
     newcomers = [
         Newcomer(step.row.email, step.row.name, status=step.row.status or status) for step in steps if not step.member
     ]
@@ -170,24 +167,24 @@ def _join(actor: Actor, joins: list[tuple[int, int]]) -> None:
         teams.add_members(actor=actor, members=members)
 
 
-def _result(plan: Plan, step: Step, member: Member, migration: legacy.Migration | None, *, dry_run: bool) -> Result:
-    is_new = step.member is None
-    roles = sorted(plan.roles[key].name for key in (*step.had_roles, *step.roles))
+def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: Status) -> Result:
+    row, member = step.row, step.member
+    name = row.name if member is None or step.is_named else member.name
+    roles = sorted(plan.roles[key].name for key in {*step.had_roles, *step.roles})
     notes = list(migration.notes) if migration else []
     if not roles:
         notes.append(_("Has no role, and so no permissions."))
-    if step.row.name and step.row.name != member.name:
+    if row.name and row.name != name:
         notes.append(_("Keeps the name that they already have."))
-    if member.status == Status.DEACTIVATED:
+    if (member.status if member else row.status or status) == Status.DEACTIVATED:
         notes.append(_("Is deactivated."))
     return Result(
-        email=member.email,
-        name=member.name,
+        email=row.email,
+        name=name,
         roles=roles,
-        teams=sorted(plan.teams[key].name for key in (*step.had_teams, *step.teams)),
+        teams=sorted(map(plan.team_name, {*step.had_teams, *step.teams})),
         notes=notes,
-        is_new=is_new,
-        is_changed=not is_new and bool(step.roles or step.teams or step.is_named),
+        is_new=member is None,
+        is_changed=member is not None and bool(step.roles or step.teams or step.is_named),
         migration=migration,
-        link=member.password_link if is_new and member.status == Status.INVITED and not dry_run else None,
     )

@@ -9,11 +9,21 @@ from rbac.models import Role, unexpired
 from rbac.policy import Action, guards
 
 
+def draft_role(actor: Actor, codes: frozenset[str], **fields: Any) -> Role:
+    """A new role, checked and not saved."""
+    policy.require(actor, Action.CREATE, Role)
+    policy.require_holding(actor, codes)
+    role = Role(account_id=actor.account_id)
+    role.assign(fields)
+    return role
+
+
 @account_write
 def create_role(*, actor: Actor, permissions: Iterable[str] = (), **fields: Any) -> Role:
-    policy.require(actor, Action.CREATE, Role)
-    role = Role(account_id=actor.account_id)
-    _save(actor, role, fields, permissions)
+    codes = catalogue.complete(permissions)
+    role = draft_role(actor, codes, **fields)
+    role.save()
+    presets.store_permissions(role, codes)
     audit.record_change(actor, "role.create", role, before={})
     return role
 
@@ -33,7 +43,9 @@ def update_role(*, actor: Actor, role: Role, permissions: Iterable[str] | None =
     own = role.assignments.filter(unexpired(), member=actor.member).first()
     if own and fields.get("is_enabled", role.is_enabled):
         guards.require_holding_until(actor, codes, own.expires_at)
-    _save(actor, role, fields, codes)
+    role.assign(fields)
+    role.save()
+    presets.store_permissions(role, codes)
     audit.record_change(actor, "role.change", role, before)
     return role
 
@@ -45,11 +57,3 @@ def delete_role(*, actor: Actor, role: Role) -> None:
     holders = sorted(role.assignments.filter(unexpired()).values_list("member__email", flat=True))
     audit.record(actor, "role.delete", role, before={**role.snapshot(), "members": holders})
     role.delete()
-
-
-def _save(actor: Actor, role: Role, fields: dict[str, Any], permissions: Iterable[str]) -> None:
-    codes = catalogue.complete(permissions)
-    policy.require_holding(actor, codes)
-    role.assign(fields)
-    role.save()
-    presets.store_permissions(role, codes)

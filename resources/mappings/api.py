@@ -9,6 +9,8 @@ from rest_framework.response import Response
 
 from common.api.fields import Serializer, UploadSerializer
 from common.tables.writer import download
+from rbac.api.dry_run import impact_response
+from rbac.impact import Impact
 from rbac.policy import Action
 from resources.base.api import CHILD_ID, COMMON_FIELDS, LabelsField, ResourceSerializer, ResourceViewSet, names_field
 from resources.mappings import services
@@ -46,6 +48,7 @@ class MappingViewSet(ResourceViewSet[Mapping]):
         **dict.fromkeys(("add_row", "clear", "put_row", "delete_row", "upload"), Action.CHANGE),
     }
     reads = ("lookup",)
+    own_dry_runs = ("upload",)  # a rehearsal would hold the lock while a long file is read
 
     @extend_schema(request=LabelsSerializer, responses=LabelsSerializer)
     @action(["POST"], detail=True)
@@ -92,7 +95,10 @@ class MappingViewSet(ResourceViewSet[Mapping]):
     @action(["POST"], detail=True, parser_classes=[parsers.MultiPartParser])
     def upload(self, request: Request, pk: str) -> Response:
         """Replace the table with a CSV, TSV or XLSX file that has a column for each label."""
-        count, notes = services.upload(actor=self.actor, mapping=self.get_object(), **self.body(UploadSerializer))
+        mapping, body = self.get_object(), self.body(UploadSerializer)
+        count, notes = services.upload(actor=self.actor, mapping=mapping, dry_run=self.is_dry_run, **body)
+        if self.is_dry_run:
+            return impact_response(Impact(self.actor), request)
         return Response({"rows": count, "notes": notes})
 
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})

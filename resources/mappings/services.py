@@ -50,7 +50,7 @@ def delete_row(*, actor: Actor, mapping: Mapping, row_id: int | None) -> None:
 
 
 def upload(
-    *, actor: Actor, mapping: Mapping, file: IO[bytes], encoding: str = "", sheet: str = ""
+    *, actor: Actor, mapping: Mapping, file: IO[bytes], encoding: str = "", sheet: str = "", dry_run: bool = False
 ) -> tuple[int, list[str]]:
     """Replaces the table. Returns the number of rows, and the reader's notes."""
     policy.require(actor, Action.CHANGE, mapping)
@@ -73,6 +73,8 @@ def upload(
         rows.append(row)
     if table.errors:
         raise BadRows(table.errors)
+    if dry_run:
+        return len(rows), table.notes
     with writing(actor, mapping):
         if labels != (mapping.source_labels, mapping.result_labels):
             raise Stale(_("The labels changed while the file was being read. Upload it again."))
