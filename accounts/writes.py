@@ -10,6 +10,7 @@ from django.db import models, transaction
 
 from accounts.actor import Actor
 from accounts.models import Account
+from audit import journal
 from common import turns
 from common.errors import NotFound
 
@@ -25,7 +26,7 @@ def lock_account(account_id: int) -> None:
 def _locked(account_id: int) -> Iterator[None]:
     with ExitStack() as turn:
         turn.enter_context(turns.turn(account_id))
-        with transaction.atomic():
+        with journal.atomic():
             transaction.on_commit(turn.close)  # before any mail is sent
             lock_account(account_id)
             yield
@@ -38,7 +39,7 @@ def writing(actor: Actor, *objects: models.Model) -> Iterator[None]:
     The actor and `objects` were loaded before the lock was held, so they are read again.
     """
     if actor.is_writing:
-        with transaction.atomic():
+        with journal.atomic():
             yield
         return
     with _locked(actor.account_id):

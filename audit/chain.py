@@ -3,7 +3,7 @@
 import hmac
 import json
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import UTC, datetime
 
 from django.db.models import Max
 
@@ -37,8 +37,21 @@ def keys() -> list[bytes]:
 
 
 def link(key: bytes, previous: str, event: AuditEvent) -> str:
-    content = [previous, event.time.astimezone(UTC).isoformat(), *(getattr(event, name) for name in COVERED)]
-    return hmac.new(key, json.dumps(content, sort_keys=True).encode(), "sha256").hexdigest()
+    return seal(key, previous, stamp(event.time), event.id, content(event))
+
+
+def stamp(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat()
+
+
+def content(event: AuditEvent) -> str:
+    """What the hash covers that is known before the event has its place."""
+    return json.dumps([getattr(event, name) for name in COVERED[1:]], sort_keys=True)
+
+
+def seal(key: bytes, previous: str, time: str, position: int, content: str) -> str:
+    """Of one JSON array: the previous hash, the time, and then the `COVERED` fields."""
+    return hmac.digest(key, f'["{previous}", "{time}", {position}, {content[1:]}'.encode(), "sha256").hex()
 
 
 def verify(expect: str = "") -> Verified:

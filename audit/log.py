@@ -1,18 +1,18 @@
 """Appending to the audit log."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 from django.core.serializers.json import DjangoJSONEncoder
-from django.db import models, transaction
-from django.utils import timezone
+from django.db import models
 
-from audit import chain
-from audit.models import AuditEvent, Chain, Outcome
+from audit.journal import append, atomic
+from audit.models import AuditEvent, Outcome
 from common import context
-from common.batches import batches, insert_rows
 from common.models import kind_of
+
+__all__ = ["Author", "append", "atomic", "difference", "event", "record", "record_change"]
 
 
 class Author(Protocol):
@@ -54,18 +54,6 @@ def record_change(author: Author, action: str, target: Any, before: Mapping[str,
     change = event(author, action, target, before=before, after=target.snapshot())
     if change.changes:
         append([change])
-
-
-@transaction.atomic(savepoint=False)
-def append(events: Iterable[AuditEvent]) -> None:
-    for batch in batches(events):
-        end, key, now = Chain.lock(), chain.keys()[0], timezone.now()
-        for new in batch:
-            new.id = end.length = end.length + 1
-            new.time = now
-            new.hash = end.hash = chain.link(key, end.hash, new)
-        insert_rows(AuditEvent, map(vars, batch))
-        end.save()
 
 
 def difference(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from django.db import connection
 from tests.support.postgres import Postgres
 from tests.support.server import Install
 
-PARTS = ("guardian", "http", "admin", "governance", "growth", "audit", "imports", "sqlite")
+PARTS = ("guardian", "http", "admin", "governance", "growth", "audit", "imports", "stalls", "sqlite")
 
 
 def main(parts: list[str]) -> None:
@@ -57,7 +57,7 @@ def use(database: str, scale: float = 0) -> None:
 def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     install = start(scratch, url)
     from accounts.models import Account
-    from benchmarks import imports, in_process, organisation, over_http
+    from benchmarks import imports, in_process, organisation, over_http, stalls
 
     use("", scale=1)
     if "guardian" in parts:
@@ -76,6 +76,9 @@ def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     if "imports" in parts:
         connection.cursor().execute("CREATE DATABASE imports")
         imports.measure(Install(scratch / "imports", url.rpartition("/")[0] + "/imports"), scratch, "PostgreSQL")
+    if "stalls" in parts:
+        connection.cursor().execute("CREATE DATABASE stalls")
+        stalls.measure(Install(scratch / "stalls", url.rpartition("/")[0] + "/stalls"), "PostgreSQL")
 
 
 def growth() -> None:
@@ -97,13 +100,14 @@ def growth() -> None:
 
 def on_sqlite(scratch: Path) -> None:
     start(scratch, "")
-    from benchmarks import imports, in_process
+    from benchmarks import imports, in_process, stalls
 
     use("", scale=1)
     print("On SQLite, where no ratio is a target:", flush=True)
     in_process.beside_guardian()
     in_process.admin_lists()
     imports.measure(Install(scratch / "imports"), scratch, "SQLite")
+    stalls.measure(Install(scratch / "stalls"), "SQLite")
 
 
 if __name__ == "__main__":

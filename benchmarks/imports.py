@@ -8,17 +8,21 @@ from benchmarks.measuring import agree, peak_megabytes, report
 from tests.support.server import Install, Remote
 
 
+def member_list(rows: int) -> str:
+    lines = (
+        f"m{n}.{rows}@example.org,Member {n},Responder,T{n % (rows // 10)};T{n * 7 % (rows // 10)}\n"
+        for n in range(rows)
+    )
+    return "email,name,roles,teams\n" + "".join(lines)
+
+
 def measure(install: Install, scratch: Path, database: str) -> None:
     seconds = {}
     for rows in (10_000, 100_000):
         account = install.run("create_account", "--name", rows, "--owner-email", f"owner{rows}@example.org")[
             "account_id"
         ]
-        lines = (
-            f"m{n}.{rows}@example.org,Member {n},Responder,T{n % (rows // 10)};T{n * 7 % (rows // 10)}\n"
-            for n in range(rows)
-        )
-        (file := scratch / "members.csv").write_text("email,name,roles,teams\n" + "".join(lines))
+        (file := scratch / "members.csv").write_text(member_list(rows))
         started = time.perf_counter()
         command = [*install.program, "import_members", file, "--account", str(account), "--activate"]
         process = subprocess.Popen(command, env=install.environ, stdout=subprocess.DEVNULL)

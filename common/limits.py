@@ -24,6 +24,7 @@ class Limiter:
         self.lock = threading.Lock()
         self.minute = 0
         self.seen: Counter[str] = Counter()
+        self.reported: Counter[str] = Counter()
         self.blocked: set[str] = set()
 
     def count(self, client: str) -> int:
@@ -31,7 +32,7 @@ class Limiter:
         minute, second = divmod(int(time.time()), 60)
         with self.lock:
             if minute != self.minute:
-                self.minute, self.seen, self.blocked = minute, Counter(), set()
+                self.minute, self.seen, self.reported, self.blocked = minute, Counter(), Counter(), set()
             self.seen[client] += 1
             is_due = self.seen[client] % self.step == 0 and client not in self.blocked
         if is_due and self._report(client, minute) > self.limit:
@@ -40,13 +41,18 @@ class Limiter:
 
     def _report(self, client: str, minute: int) -> int:
         key: dict[str, Any] = {"client": f"{self.name}:{client}", "minute": minute}
+        with self.lock:
+            news = self.seen[client] - self.reported[client]
+            self.reported[client] += news
         try:
             with without_waiting():
                 if RateCount.objects.get_or_create(**key)[1]:
                     RateCount.objects.filter(minute__lt=minute - 1).delete()
-                RateCount.objects.filter(**key).update(count=F("count") + self.step)
+                RateCount.objects.filter(**key).update(count=F("count") + news)
             return RateCount.objects.get(**key).count
         except DatabaseError:
+            with self.lock:
+                self.reported[client] -= news  # they go with the next report
             with suppress(DatabaseError):
                 connection.close()
             return self.seen[client]  # this process's own count still holds

@@ -10,12 +10,14 @@ from functools import cached_property
 from typing import Any
 
 import psycopg
-from django.db import DEFAULT_DB_ALIAS, connections, models
+from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models.lookups import In
 
 Row = tuple[Any, ...]
 Values = Mapping[str, Any]
+
+BOOKKEEPING_MS = 5
 
 
 def count_of(queryset: "models.QuerySet[Any]") -> models.Subquery:
@@ -26,18 +28,22 @@ def count_of(queryset: "models.QuerySet[Any]") -> models.Subquery:
 
 @contextmanager
 def without_waiting() -> Iterator[None]:
-    """For bookkeeping during a read. SQLite has one writer, and a read must not queue behind an import."""
+    """For bookkeeping during a read, which gives up with an `OperationalError` rather than queue behind a write."""
     connection = connections[DEFAULT_DB_ALIAS]
-    if connection.vendor != "sqlite" or connection.in_atomic_block:
+    if connection.in_atomic_block:
         yield
-        return
-    with connection.cursor() as cursor:
-        [usual] = cursor.execute("PRAGMA busy_timeout").fetchone()
-        cursor.execute("PRAGMA busy_timeout = 100")
-        try:
+    elif connection.vendor == "postgresql":
+        with transaction.atomic(), connection.cursor() as cursor:
+            cursor.execute(f"SET LOCAL lock_timeout = {BOOKKEEPING_MS}")
             yield
-        finally:
-            cursor.execute(f"PRAGMA busy_timeout = {usual}")
+    else:
+        with connection.cursor() as cursor:
+            [usual] = cursor.execute("PRAGMA busy_timeout").fetchone()
+            cursor.execute(f"PRAGMA busy_timeout = {BOOKKEEPING_MS}")
+            try:
+                yield
+            finally:
+                cursor.execute(f"PRAGMA busy_timeout = {usual}")
 
 
 class AmongFew(In):

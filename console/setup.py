@@ -3,7 +3,6 @@
 from django import forms
 from django.contrib import messages
 from django.core import signing
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
@@ -13,6 +12,7 @@ from django.views.decorators.debug import sensitive_post_parameters
 
 from accounts.actor import Actor
 from accounts.models import Account, Member
+from audit import log as audit
 from audit.models import Chain
 from common import context, crypto
 from console import demo
@@ -63,7 +63,7 @@ def setup(request: HttpRequest, token: str) -> HttpResponse:
     )
 
 
-@transaction.atomic
+@audit.atomic()
 def _create(token: str, form: SetupForm) -> tuple[Member, list[demo.Login]]:
     Chain.lock()  # there is no account to lock yet, and two visitors must not both get one
     _require_fresh(token)

@@ -1,16 +1,21 @@
 """Real requests at once, each on a connection of its own, on whichever database the tests run on."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from threading import Barrier
 
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Member
 from accounts.writes import writing
 from audit.models import AuditEvent
+from common.errors import Conflict
 from rbac.services.assignments import set_roles
-from resources.models import Channel
+from resources.models import Channel, Mapping
 from teams.models import Team
+from teams.services import create_team
 from tests.cast import PASSWORD, with_password
 from tests.clients import api, run
 from tests.factories import TeamFactory
@@ -106,3 +111,31 @@ def test_a_read_does_not_wait_for_a_long_write(cast, live_server):
     client = Remote(live_server.url, api(cast.viewer).secret)
     with writing(cast.operator):
         assert client.get("me/", timeout=30).status_code == 200
+
+
+def test_a_read_does_not_wait_for_a_write_to_its_own_key(cast, live_server):
+    client = Remote(live_server.url, api(cast.viewer).secret)
+    with writing(cast.operator):
+        cast.viewer.api_keys.update(name="Held")
+        assert client.get("me/", timeout=20).status_code == 200
+
+
+@pytest.mark.parametrize("upload", ["members/import/", "mappings/{}/upload/"])
+def test_the_preview_of_an_upload_needs_no_lock(cast, live_server, upload):
+    mapping = cast.resource(Mapping, source_labels=["email"], result_labels=["teams"])
+    client = Remote(live_server.url, api(cast.owner).secret)
+    with writing(cast.operator):
+        file = {"file": "email,teams\nnew@example.org,New team"}
+        assert client.post(f"{upload.format(mapping.pk)}?dry_run=true", files=file, timeout=20).status_code == 200
+
+
+def test_a_long_write_takes_the_audit_chain_only_as_it_ends(cast):
+    start = AuditEvent.objects.count()
+    with CaptureQueriesContext(connection) as queries, writing(cast.operator):
+        create_team(actor=cast.operator, name="First")
+        with suppress(Conflict), writing(cast.operator):
+            create_team(actor=cast.operator, name="Taken back")
+            raise Conflict("No")
+        create_team(actor=cast.operator, name="Second")
+        assert [each["sql"] for each in queries if "audit_" in each["sql"]] == []
+    assert [each.target_label for each in AuditEvent.objects.order_by("pk")[start:]] == ["First", "Second"]

@@ -2,10 +2,9 @@ import secrets
 from dataclasses import dataclass
 from itertools import count
 
-from django.db import transaction
-
 from accounts.actor import Actor
 from accounts.models import Account, Member, Status
+from audit import log as audit
 from console.demo import things
 from members.services import links
 from members.services.accounts import create_account
@@ -42,14 +41,14 @@ class Login:
     role: str
 
 
-@transaction.atomic
+@audit.atomic()
 def create_company() -> tuple[Account, list[Login]]:
     domain = _free_domain()
     account = create_account(name="Lantern Shop (sample)", owner_email=f"owner@{domain}", owner_name="Olu Owner")
     return account, [_give_password(account.owner, "Owner"), *populate(account, domain)]
 
 
-@transaction.atomic
+@audit.atomic()
 def populate(account: Account, domain: str = "") -> list[Login]:
     domain, operator = domain or _free_domain(), Actor.for_agent(account)
     create_role(

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.db import transaction
 from django.utils.translation import gettext as _
 
 from accounts.actor import OPERATOR, Actor
@@ -17,7 +16,7 @@ from rbac.policy import Action, Ref
 from rbac.services.assignments import give_roles
 
 
-@transaction.atomic
+@audit.atomic()
 def create_account(*, name: str, owner_email: str, owner_name: str = "") -> Account:
     """For the operator alone, so there is no actor yet. The owner is active, and has no password."""
     account = Account()

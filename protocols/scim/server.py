@@ -13,6 +13,7 @@ from scim2_server.service import ScimService
 from scim2_server.storage import ScimStorage, SearchPage
 
 from accounts.actor import Actor
+from audit import journal
 from common import context
 from common.api.fields import parse_id
 from common.api.parsers import parse_json
@@ -52,11 +53,11 @@ class Storage(ScimStorage):
         return self.tables[resource_type.name].render(self._row(resource_type, resource_id))
 
     def create(self, resource_type: scim.ResourceType, resource: Any) -> Any:
-        return self.get(resource_type, self.tables[resource_type.name].create(resource).pk)
+        return self._written(resource_type, self.tables[resource_type.name].create(resource).pk)
 
     def update(self, resource_type: scim.ResourceType, resource: Any, *, expected_version: str | None = None) -> Any:
         self.tables[resource_type.name].update(self._row(resource_type, resource.id), resource)
-        return self.get(resource_type, resource.id)
+        return self._written(resource_type, resource.id)
 
     def delete(
         self, resource_type: scim.ResourceType, resource_id: str, *, expected_version: str | None = None
@@ -75,6 +76,10 @@ class Storage(ScimStorage):
             page = SearchPage((page.total or 0) + total, page.resources + found)
             skip, room = max(skip - total, 0), room - len(found)
         return page
+
+    def _written(self, resource_type: scim.ResourceType, resource_id: str) -> Any:
+        journal.flush()  # `lastModified` is read from the log
+        return self.get(resource_type, resource_id)
 
     def _row(self, resource_type: scim.ResourceType, resource_id: str) -> Any:
         if (row := self.tables[resource_type.name].rows().filter(pk=parse_id(resource_id)).first()) is None:

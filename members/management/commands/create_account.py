@@ -1,9 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.db import transaction
-
 from accounts.actor import Actor
+from audit import log as audit
 from common import commands
 from members.services.accounts import create_account
 from members.services.links import issue_password_link
@@ -17,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("--owner-email", required=True)
         parser.add_argument("--owner-name", default="")
 
-    @transaction.atomic
+    @audit.atomic()
     def run(self, **options: Any) -> dict[str, Any]:
         account = create_account(
             name=options["name"], owner_email=options["owner_email"], owner_name=options["owner_name"]

@@ -1,10 +1,9 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.db import transaction
-
 from accounts.actor import Actor
 from accounts.writes import lock_account
+from audit import log as audit
 from common import commands
 from members.operator import member_named
 from members.services.keys import create_key
@@ -17,11 +16,11 @@ class Command(commands.Command):
         parser.add_argument("emails", nargs="+", metavar="EMAIL")
         parser.add_argument("--name", default="Made at the shell")
 
-    @transaction.atomic
+    @audit.atomic()
     def run(self, **options: Any) -> dict[str, str]:
         members = {member.email: member for member in map(member_named, options["emails"])}
         for account_id in sorted({member.account_id for member in members.values()}):
-            lock_account(account_id)  # all before the audit chain's lock, as every other writer does
+            lock_account(account_id)  # in one order, so that two runs cannot wait for each other
         return {
             email: create_key(actor=Actor.for_agent(member.account), holder=member, name=options["name"]).secret
             for email, member in members.items()

@@ -1,0 +1,105 @@
+"""A transaction's events, kept aside until it ends.
+
+There is one chain for all accounts, and whoever adds to it holds its end until they commit. So all the work that
+can be done beforehand is, and the chain is taken last.
+"""
+
+import json
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import IO
+
+from django.db import connection, transaction
+from django.utils import timezone
+
+from audit import chain
+from audit.models import AuditEvent, Chain
+from common.batches import batches, copy_into
+
+#: Bytes. A large import's events go to disk.
+IN_MEMORY = 2**22
+FIELDS = [name for name in chain.COVERED if name not in ("id", "changes")]
+
+
+class Journal:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        #: How much of the file is in the chain already.
+        self.chained = 0
+
+    def add(self, events: Iterable[AuditEvent]) -> None:
+        for batch in batches(events):
+            rows = [
+                [chain.content(event), json.dumps(event.changes), *(getattr(event, name) for name in FIELDS)]
+                for event in batch
+            ]
+            self.file.write(json.dumps(rows).encode() + b"\n")
+
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """Forgets the events of a block that is rolled back."""
+        size, chained, is_kept = self.file.tell(), self.chained, False
+        try:
+            yield
+            is_kept = not transaction.get_rollback()
+        finally:
+            if not is_kept:
+                self.file.truncate(self.file.seek(size))
+                self.chained = chained
+
+    def flush(self) -> None:
+        if self.chained == self.file.tell():
+            return
+        if connection.vendor == "postgresql":
+            with connection.cursor() as cursor:  # or the commit would check every foreign key, holding the chain
+                cursor.execute("SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED")
+        end = Chain.lock()
+        copy_into(AuditEvent, ["id", "time", "hash", "changes", *FIELDS], self._linked(end))
+        end.save()
+        self.chained = self.file.tell()
+
+    def _linked(self, end: Chain) -> Iterator[list[object]]:
+        key, now = chain.keys()[0], timezone.now()
+        time, stored_time = chain.stamp(now), str(connection.ops.adapt_datetimefield_value(now))
+        self.file.seek(self.chained)
+        for line in self.file:
+            for content, *values in json.loads(line):
+                end.length += 1
+                end.hash = chain.seal(key, end.hash, time, end.length, content)
+                yield [end.length, stored_time, end.hash, *values]
+
+
+_current: ContextVar[Journal | None] = ContextVar("journal", default=None)
+
+
+@contextmanager
+def atomic() -> Iterator[None]:
+    """`transaction.atomic`, in which events join the chain only as the outermost block ends."""
+    if journal := _current.get():
+        with transaction.atomic(), journal.savepoint():
+            yield
+        return
+    with tempfile.SpooledTemporaryFile(IN_MEMORY) as file, transaction.atomic():
+        token = _current.set(journal := Journal(file))
+        try:
+            yield
+            if not transaction.get_rollback():
+                journal.flush()
+        finally:
+            _current.reset(token)
+
+
+def append(events: Iterable[AuditEvent]) -> None:
+    if journal := _current.get():
+        journal.add(events)
+    else:
+        with atomic():
+            append(events)
+
+
+def flush() -> None:
+    """For a short write that has to read its own events."""
+    if journal := _current.get():
+        journal.flush()
