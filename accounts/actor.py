@@ -1,6 +1,7 @@
 """Who is acting."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from django.utils import timezone
@@ -22,7 +23,8 @@ class Actor:
     agent: str = ""
     #: The policy's memo of what the actor holds.
     held: frozenset[str] | None = field(default=None, repr=False)
-    is_writing: bool = field(default=False, repr=False)
+    #: When the write that the actor is in got the account's lock.
+    writing_since: datetime | None = field(default=None, repr=False)
 
     @classmethod
     def for_agent(cls, account: Account, agent: str = OPERATOR, key: ApiKey | None = None) -> "Actor":
@@ -35,6 +37,14 @@ class Actor:
     @property
     def account_id(self) -> int:
         return self.member.account_id
+
+    @property
+    def person(self) -> Member | None:
+        return None if self.agent else self.member
+
+    @property
+    def is_writing(self) -> bool:
+        return self.writing_since is not None
 
     @property
     def narrowed_to(self) -> frozenset[str] | None:

@@ -1,12 +1,13 @@
 """The one way to write: in a transaction, holding the account's lock, on fresh rows."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import wraps
 from typing import ParamSpec, TypeVar, cast
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import models, transaction
+from django.utils import timezone
 
 from accounts.actor import Actor
 from accounts.models import Account
@@ -23,16 +24,6 @@ def lock_account(account_id: int) -> None:
 
 
 @contextmanager
-def _locked(account_id: int) -> Iterator[None]:
-    with ExitStack() as turn:
-        turn.enter_context(turns.turn(account_id))
-        with journal.atomic():
-            transaction.on_commit(turn.close)  # before any mail is sent
-            lock_account(account_id)
-            yield
-
-
-@contextmanager
 def writing(actor: Actor, *objects: models.Model) -> Iterator[None]:
     """Nothing in the account changes between a check made in this block and the write it guards.
 
@@ -42,15 +33,16 @@ def writing(actor: Actor, *objects: models.Model) -> Iterator[None]:
         with journal.atomic():
             yield
         return
-    with _locked(actor.account_id):
+    with turns.in_turn(actor.account_id, journal.atomic()):
+        lock_account(actor.account_id)
         actor.refresh()
         for obj in objects:
             reload(obj)
-        actor.is_writing = True
+        actor.writing_since = timezone.now()
         try:
             yield
         finally:
-            actor.is_writing, actor.held = False, None
+            actor.writing_since = actor.held = None
 
 
 def reload(obj: models.Model) -> None:

@@ -18,7 +18,7 @@ from members.services.accounts import create_account
 from rbac import grants
 from rbac.models import Reach, RoleAssignment
 from resources.models import KINDS, Resource
-from teams.models import Membership, Team
+from teams.models import Membership, Seat, Team
 
 MEMBERS, TEAMS, RESOURCES = 10_000, 1_000, 100_000
 PRIVATE_SHARE, TEAMS_EACH = 0.3, 3
@@ -57,6 +57,7 @@ def build(scale: float = 1) -> Account:
             creator_id=1,
             **shared,
         )
+        insert(Seat, ["member_id", "team_id"], ((pk, team) for pk in people for team in joined[pk]))
         insert(Membership, ["member_id", "group_id"], ((pk, team) for pk in people for team in joined[pk]))
         insert(
             ApiKey,

@@ -59,7 +59,7 @@ class Editable(models.Model):
 
     def require_version(self, versions: Iterable[str]) -> None:
         if self.version() not in versions:
-            raise Stale(_("Someone else changed this after you loaded it."))
+            raise Stale(_("Someone else changed this after you loaded it, or something in it has ended."))
 
 
 class RateCount(models.Model):

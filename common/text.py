@@ -4,10 +4,11 @@ import re
 import unicodedata
 import zoneinfo
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from functools import cache
 
 from django.core.exceptions import ValidationError
+from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -48,3 +49,21 @@ def validate_year(when: date) -> None:
 
 def listed(things: Iterable[object]) -> str:
     return ", ".join(str(thing) for thing in things)
+
+
+def some(things: Iterable[object], most: int = 8) -> str:
+    """As `listed`, with the rest counted."""
+    everything = list(things)
+    if len(everything) <= most:
+        return listed(everything)
+    return _("%(first)s and %(count)d more") % {"first": listed(everything[:most]), "count": len(everything) - most}
+
+
+def moment(when: datetime) -> str:
+    """In the reader's zone, which it names."""
+    return str(formats.localize(timezone.localtime(when)))
+
+
+def with_end(thing: object, end: datetime | None) -> str:
+    """As the audit log words a grant."""
+    return f"{thing} until {end.isoformat()}" if end else str(thing)

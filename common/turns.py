@@ -2,10 +2,10 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 
-from django.db import connection
+from django.db import connection, transaction
 
 _places: ContextVar[threading.Semaphore | None] = ContextVar("places", default=None)
 _turns: dict[int, threading.Lock] = {}
@@ -22,14 +22,15 @@ def occupying(places: threading.Semaphore) -> Iterator[None]:
 
 
 @contextmanager
-def turn(account_id: int) -> Iterator[None]:
-    """Lets one write for each account wait in the database. The others wait here, with no place and no connection.
+def in_turn(account_id: int, atomic: AbstractContextManager[object]) -> Iterator[None]:
+    """Enters `atomic` with one write for each account at a time. The others wait with no place and no connection.
 
     It only saves room. What keeps writes apart is the database's lock.
     """
     places = _places.get()
     if places is None or connection.in_atomic_block:
-        yield
+        with atomic:
+            yield
         return
     lock = _turns.setdefault(account_id, threading.Lock())
     if not lock.acquire(blocking=False):
@@ -37,7 +38,8 @@ def turn(account_id: int) -> Iterator[None]:
         places.release()
         lock.acquire()
         places.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+    with ExitStack() as turn:
+        turn.callback(lock.release)
+        with atomic:
+            transaction.on_commit(turn.close)  # before any mail is sent
+            yield

@@ -11,7 +11,6 @@ from django.utils.translation import gettext as _
 from accounts.authentication import actor_of
 from console import checklist
 from rbac import catalogue, policy
-from rbac.models import unexpired
 from rbac.policy import Action
 from rbac.routes import any_member
 from resources.models import KINDS, Resource
@@ -27,9 +26,7 @@ def overview(request: HttpRequest) -> HttpResponse:
     )
     context = {
         "title": _("Overview"),
-        "assignments": actor.member.role_assignments.filter(unexpired())
-        .select_related("role")
-        .order_by("role__name_key"),
+        "assignments": actor.member.role_assignments.effective().select_related("role").order_by("role__name_key"),
         "permission_count": len(policy.held(actor)),
         "permission_total": len(catalogue.ALL),
         "teams": Team.of(actor.member).order_by("name_key"),
@@ -51,9 +48,7 @@ def overview(request: HttpRequest) -> HttpResponse:
 @any_member
 def my_access(request: HttpRequest) -> HttpResponse:
     actor = actor_of(request)
-    assignments = (
-        actor.member.role_assignments.filter(unexpired()).select_related("role").prefetch_related("role__entries")
-    )
+    assignments = actor.member.role_assignments.effective().select_related("role").prefetch_related("role__entries")
     sources = defaultdict(list)
     for assignment in assignments:
         for code in assignment.role.permissions if assignment.role.is_enabled else ():

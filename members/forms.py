@@ -10,9 +10,9 @@ from accounts.models import Account, Member
 from members.services.joining import Newcomer
 from rbac import presets
 from rbac.catalogue import Preset
-from rbac.console.forms import Form, ObjectForm, ServiceForm, UploadForm
+from rbac.console.forms import DateTimeField, Form, ObjectForm, ServiceForm, UploadForm
 from rbac.console.pickers import ReferenceField, ReferencesField
-from rbac.models import Role, unexpired
+from rbac.models import Role
 from teams.models import Team
 
 MOST_INVITATIONS = 200
@@ -31,6 +31,9 @@ class InvitationForm(Form):
         help_text=_("One or many, separated by commas, spaces or lines."),
     )
     roles = ReferencesField(Role, label=_("Roles"))
+    expires_at = DateTimeField(
+        label=_("Until"), required=False, help_text=_("When these roles end. Leave empty to give them for good.")
+    )
     teams = ReferencesField(
         Team, only="insider", label=_("Teams"), required=False, help_text=_("Teams that you are an insider of.")
     )
@@ -48,10 +51,8 @@ class InvitationForm(Form):
         return emails
 
     def newcomers(self) -> list[Newcomer]:
-        return [
-            Newcomer(email, roles=self.cleaned_data["roles"], teams=self.cleaned_data["teams"])
-            for email in self.cleaned_data["email"]
-        ]
+        given = {name: self.cleaned_data[name] for name in ("roles", "teams", "expires_at")}
+        return [Newcomer(email, **given) for email in self.cleaned_data["email"]]
 
 
 class ProfileForm(ObjectForm[Member]):
@@ -67,9 +68,7 @@ class MemberForm(ProfileForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.initial["roles"] = sorted(
-            self.instance.role_assignments.filter(unexpired()).values_list("role", flat=True)
-        )
+        self.initial["roles"] = sorted(self.instance.role_assignments.effective().values_list("role", flat=True))
 
 
 class RemovalForm(Form):

@@ -20,7 +20,7 @@ from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.console.review import save_or_review
 from rbac.forms import GiveRoleForm, RoleForm
-from rbac.models import Role, unexpired
+from rbac.models import Role
 from rbac.policy import Action
 from rbac.services import assignments, roles
 
@@ -76,7 +76,7 @@ class RoleAdmin(PolicyAdmin[Role]):
         roles.delete_role(actor=actor, role=obj)
 
     def consequence(self, obj: Role) -> str:
-        count = obj.assignments.filter(unexpired()).count()
+        count = obj.assignments.effective().count()
         return _("Members who will lose it: %(count)d. This cannot be undone.") % {"count": count}
 
     def initial(self, request: HttpRequest) -> dict[str, Any]:
@@ -104,7 +104,7 @@ class RoleAdmin(PolicyAdmin[Role]):
                 if review is None:
                     messages.success(request, _("Gave them “%(name)s”.") % {"name": role})
                     return redirect(request.path)
-        holders = role.assignments.filter(unexpired()).select_related("member").order_by("member__email")
+        holders = role.assignments.effective().select_related("member").order_by("member__email")
         return self.render(
             request,
             "admin/role_members.html",

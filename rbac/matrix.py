@@ -10,7 +10,7 @@ from accounts.actor import Actor
 from common.sql import count_of
 from rbac import catalogue, policy
 from rbac.catalogue import Permission, Type
-from rbac.models import Role, RoleAssignment, unexpired
+from rbac.models import Role, RoleAssignment
 from rbac.policy import Action
 
 
@@ -73,5 +73,5 @@ def level(module: list[Permission], codes: frozenset[str]) -> Level:
 
 
 def with_member_counts(roles: "QuerySet[Role]") -> "QuerySet[Role]":
-    holders = RoleAssignment.objects.filter(unexpired(), role=OuterRef("pk"))
+    holders = RoleAssignment.objects.effective().filter(role=OuterRef("pk"))
     return roles.annotate(member_count=count_of(holders))

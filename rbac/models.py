@@ -1,10 +1,11 @@
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple, Self
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext
@@ -13,7 +14,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import Account, Member
 from common.errors import invalid
 from common.models import Editable, Snapshot
-from common.text import fold, validate_one_line
+from common.text import fold, validate_one_line, with_end
 from rbac import catalogue
 
 
@@ -79,6 +80,14 @@ class Role(UniquelyNamed):
     def permissions(self) -> frozenset[str]:
         return frozenset(entry.code for entry in self.entries.all())
 
+    def promised_until(self) -> list[datetime | None]:
+        """The ends of all that gives this role now or may give it later: assignments, and other apps' mappings."""
+        givers: list[Any] = [
+            each.related_model for each in self._meta.get_fields(include_hidden=True) if each.one_to_many
+        ]
+        rows = [model._default_manager.filter(unexpired(), role=self) for model in givers if Expiring in model.__mro__]
+        return [end for each in rows for end in each.values_list("expires_at", flat=True).distinct()]
+
     def snapshot(self) -> Snapshot:
         return {**super().snapshot(), "permissions": sorted(self.permissions)}
 
@@ -102,21 +111,96 @@ def unexpired(now: Any = None) -> Q:
     return Q(expires_at=None) | Q(expires_at__gt=timezone.now() if now is None else now)
 
 
-class RoleAssignment(models.Model):
-    member = models.ForeignKey(Member, models.CASCADE, related_name="role_assignments", db_index=False)
-    role = models.ForeignKey(Role, models.CASCADE, related_name="assignments")
+def outlasts(end: datetime | None, other: datetime | None) -> bool:
+    """None is for good."""
+    return other is not None and (end is None or end > other)
+
+
+def latest(ends: Iterable[datetime | None]) -> datetime | None:
+    """Of one or more."""
+    times = list(ends)
+    return None if None in times else max(filter(None, times))
+
+
+class SourceType(models.TextChoices):
+    HAND = "hand", _("By hand")
+    REQUEST = "request", _("On request")
+    SSO = "sso", _("Single sign-on")
+    SCIM = "scim", _("SCIM")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a grant came from. A source takes away only what it gave; a person can take away anything."""
+
+    type: SourceType
+    #: Which provider or request.
+    id: int = 0
+
+    def rows(self) -> Q:
+        return Q(source=self.type, source_id=self.id)
+
+    def takes(self) -> Q:
+        return Q() if self == BY_HAND else self.rows()
+
+    def columns(self, giver: Member | None) -> dict[str, Any]:
+        by = giver and giver.pk
+        return {"source": self.type.value, "source_id": self.id, "given_by_id": by, "given_at": timezone.now()}
+
+
+BY_HAND, BY_SCIM = Source(SourceType.HAND), Source(SourceType.SCIM)
+#: Grants that follow a list kept elsewhere, and that nobody here has decided on.
+FROM_DIRECTORY = Q(source__in=[SourceType.SSO, SourceType.SCIM])
+
+
+class Given(models.Model):
+    """A role assignment, seat or share. Someone who has the same from two sources has two of these."""
+
+    source = models.CharField(_("source"), max_length=16, choices=SourceType, default=SourceType.HAND, editable=False)
+    source_id = models.BigIntegerField(default=0, editable=False)
+    #: Null for an operator or a directory. With `given_at` null too, release 1.0 kept no record.
+    given_by = models.ForeignKey(Member, models.PROTECT, null=True, related_name="+", db_index=False, editable=False)
+    given_at = models.DateTimeField(null=True, editable=False)
+
+    class Meta:
+        abstract = True
+
+
+class Expiring(models.Model):
     expires_at = models.DateTimeField(_("expires"), null=True, blank=True)
 
     class Meta:
-        default_permissions = ()
-        constraints = (models.UniqueConstraint(fields=["member", "role"], name="role_assignment_unique"),)
-
-    def __str__(self) -> str:
-        return f"{self.role} until {self.expires_at.isoformat()}" if self.expires_at else str(self.role)
+        abstract = True
 
     @property
     def is_live(self) -> bool:
         return self.expires_at is None or self.expires_at > timezone.now()
+
+
+class AssignmentQuerySet(models.QuerySet["RoleAssignment"]):
+    def effective(self) -> Self:
+        """One for each member and role that they hold now: the one that lasts longest."""
+        twins = RoleAssignment.objects.filter(member=OuterRef("member"), role=OuterRef("role"))
+        is_older, own_end = Q(pk__lt=OuterRef("pk")), OuterRef("expires_at")
+        lasting = ~Exists(twins.filter(is_older, expires_at=None))
+        longest = ~Exists(twins.filter(unexpired(own_end) | Q(is_older, expires_at=own_end)))
+        return self.filter(Q(lasting, expires_at=None) | Q(longest, expires_at__gt=timezone.now()))
+
+
+class RoleAssignment(Given, Expiring):
+    member = models.ForeignKey(Member, models.CASCADE, related_name="role_assignments", db_index=False)
+    role = models.ForeignKey(Role, models.CASCADE, related_name="assignments")
+
+    objects = AssignmentQuerySet.as_manager()
+
+    class Meta:
+        default_permissions = ()
+        constraints = (
+            models.UniqueConstraint(fields=["member", "role", "source", "source_id"], name="role_assignment_by_source"),
+        )
+
+    def __str__(self) -> str:
+        return with_end(self.role, self.expires_at)
 
 
 class Reach(IntEnum):

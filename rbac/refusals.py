@@ -1,6 +1,7 @@
 """The policy's ways of saying no."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from datetime import datetime
 
 from django.db import models
 from django.utils.translation import gettext as _
@@ -9,7 +10,7 @@ from accounts.actor import Actor
 from audit import log as audit
 from audit.models import Outcome
 from common.errors import Refusal
-from common.text import listed
+from common.text import listed, moment, some
 from rbac import catalogue
 from rbac.models import Guarded, Reach
 
@@ -45,6 +46,16 @@ class Escalation(Refusal):
         message = _("Nobody hands out or takes away what they lack, and you lack: %(names)s.")
         names = listed(f"{permission} ({permission.code})" for permission in lacking)
         return cls(message % {"names": names}, permissions=[permission.code for permission in lacking])
+
+    @classmethod
+    def beyond(cls, ends: Mapping[str, datetime]) -> "Escalation":
+        """`ends` has the time until which the actor holds each permission that they would give for longer."""
+        fleeting, first = catalogue.in_order(ends), min(ends.values())
+        message = _(
+            "Nobody hands out longer than they hold. You can give this until %(end)s at most, when you lose: %(names)s."
+        )
+        facts = {"end": moment(first), "names": some(each for each in fleeting if ends[each.code] == first)}
+        return cls(message % facts, permissions=[each.code for each in fleeting], until=first)
 
 
 def record(actor: Actor, refusal: Refusal, action: str, target: models.Model | None = None) -> None:

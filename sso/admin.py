@@ -13,7 +13,7 @@ from accounts.authentication import actor_of
 from members.forms import password_field
 from rbac import policy
 from rbac.console.editing import PolicyAdmin
-from rbac.console.forms import Form, ObjectForm, posted, reporting
+from rbac.console.forms import DateTimeField, Form, ObjectForm, posted, reporting
 from rbac.console.pages import page
 from rbac.console.pickers import ReferenceField
 from rbac.models import Role
@@ -64,6 +64,7 @@ class MappingForm(Form):
     )
     role = ReferenceField(Role, label=_("Get the role"), required=False)
     team = ReferenceField(Team, only="insider", label=_("Or join the team"), required=False)
+    expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("For a role. Leave empty for good."))
 
 
 @admin.register(Provider)

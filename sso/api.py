@@ -37,7 +37,7 @@ class GroupMappingSerializer(ModelSerializer[GroupMapping]):
 
     class Meta:
         model = GroupMapping
-        fields = ("id", "group", "role", "team")
+        fields = ("id", "group", "role", "team", "expires_at")
 
 
 class LinkSerializer(ModelSerializer[Identity]):

@@ -5,7 +5,7 @@ from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
-from accounts.models import Member, Status
+from accounts.models import Member, PasswordLink, Status
 from accounts.writes import writing
 from audit import log as audit
 from common.errors import sentences
@@ -14,13 +14,12 @@ from members.services import lifecycle
 from members.services.joining import Newcomer, add_members
 from rbac import presets
 from rbac.catalogue import Preset
-from rbac.models import unexpired
-from rbac.services.assignments import give_roles, take_roles
+from rbac.models import Source, SourceType, latest, unexpired
+from rbac.services.assignments import follow_roles
 from sso.claims import Claims
 from sso.errors import SignInFailed
 from sso.models import GroupMapping, Identity, Provider
-from teams import services as teams
-from teams.models import Membership, Team
+from teams.services import follow_teams
 
 
 def member_for(provider: Provider, claims: Claims) -> Member:
@@ -29,7 +28,7 @@ def member_for(provider: Provider, claims: Claims) -> Member:
         if not provider.is_enabled:
             raise SignInFailed(_("This provider has been disabled."))
         groups = {fold(group) for group in claims.groups or ()}
-        mappings = [each for each in provider.mappings.all() if fold(each.group) in groups]
+        mappings = [each for each in provider.mappings.filter(unexpired()) if fold(each.group) in groups]
         known = provider.identities.filter(subject=claims.subject)
         known.filter(Q(member__status=Status.REMOVED) | ~Q(issuer=provider.issuer)).update(subject="")
         identity = known.first() or _link(agent, provider, claims, mappings)
@@ -39,11 +38,10 @@ def member_for(provider: Provider, claims: Claims) -> Member:
         if member.status == Status.DEACTIVATED:
             raise SignInFailed(_("You have been deactivated here."))
         lifecycle.update_member(actor=agent, member=member, is_active=True, name=claims.name or member.name)
+        PasswordLink.objects.filter(member=member, is_invitation=True).delete()  # they have joined this way
         lifecycle.mark_external(agent, member)
         if claims.groups is not None:
-            _sync_roles(agent, identity, {each.role_id for each in mappings if each.role_id})
-            _sync_teams(agent, identity, {each.team_id for each in mappings if each.team_id})
-            identity.save()
+            _follow(agent, provider, member, mappings)
     return member
 
 
@@ -57,7 +55,9 @@ def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[Group
     member = Member.objects.present().filter(email=email).first()
     if member is None and provider.creates_members:
         roles = [] if any(each.role_id for each in mappings) else [presets.get(provider.account_id, Preset.VIEWER)]
-        [member] = add_members(actor=agent, newcomers=[Newcomer(email, claims.name, roles, status=Status.ACTIVE)])
+        newcomer = Newcomer(email, claims.name, roles, status=Status.ACTIVE)
+        # With no provider named in its source, since no group gave this Viewer and none takes it away.
+        [member] = add_members(actor=agent, newcomers=[newcomer], source=Source(SourceType.SSO))
     if member is None or member.account_id != provider.account_id:
         raise SignInFailed(_("%(email)s is not a member of this account. Ask for an invitation.") % {"email": email})
     if provider.links.filter(member=member).exists():  # the address has passed to another person
@@ -67,23 +67,9 @@ def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[Group
     return provider.identities.update_or_create(member=member, defaults=link)[0]
 
 
-def _sync_roles(agent: Actor, identity: Identity, wanted: set[int]) -> None:
-    """Takes away only what it gave."""
-    member = identity.member
-    live = member.role_assignments.filter(unexpired())
-    given = set(live.filter(pk__in=identity.assignment_ids).values_list("role", flat=True))
-    new = wanted - set(live.values_list("role", flat=True))
-    give_roles(actor=agent, roles={member: new})
-    take_roles(actor=agent, members=[member], roles=given - wanted)
-    identity.assignment_ids = list(live.filter(role__in=given | new).values_list("pk", flat=True))
-
-
-def _sync_teams(agent: Actor, identity: Identity, wanted: set[int]) -> None:
-    member = identity.member
-    joined = Membership.objects.filter(member=member)
-    given = set(joined.filter(pk__in=identity.membership_ids).values_list("group__team", flat=True))
-    new = wanted - set(joined.values_list("group__team", flat=True))
-    teams.add_members(actor=agent, members=dict.fromkeys(new, (member,)))
-    for team in Team.objects.filter(pk__in=given - wanted):
-        teams.remove_members(actor=agent, team=team, members=[member])
-    identity.membership_ids = list(joined.filter(group__team__in=given | new).values_list("pk", flat=True))
+def _follow(agent: Actor, provider: Provider, member: Member, mappings: list[GroupMapping]) -> None:
+    roles = {each.role_id for each in mappings if each.role_id}
+    ends = {role: latest(each.expires_at for each in mappings if each.role_id == role) for role in roles}
+    source = Source(SourceType.SSO, provider.pk)
+    follow_roles(actor=agent, member=member, source=source, ends=ends)
+    follow_teams(actor=agent, member=member, source=source, teams={each.team_id for each in mappings if each.team_id})

@@ -11,8 +11,8 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import Member, Status
 from common import context, crypto
 from common.errors import invalid
-from common.text import validate_one_line
-from rbac.models import Named, Role
+from common.text import validate_one_line, with_end
+from rbac.models import Expiring, Named, Role
 from sso.errors import MissingExtra
 from teams.models import Team
 
@@ -115,7 +115,7 @@ class Provider(Named):
 
     @property
     def links(self) -> "models.QuerySet[Identity]":
-        """The identities that sign someone in. The others only remember what their groups gave."""
+        """The identities that sign someone in."""
         linked = self.identities.filter(issuer=self.issuer).exclude(subject="")
         return linked.exclude(member__status=Status.REMOVED).select_related("member")
 
@@ -137,7 +137,9 @@ class Provider(Named):
         return {name: self.url(name) for name in names}
 
 
-class GroupMapping(models.Model):
+class GroupMapping(Expiring):
+    """When it ends, so does the role that it gave."""
+
     provider = models.ForeignKey(Provider, models.CASCADE, related_name="mappings")
     group = line(_("group"), blank=False)
     role = models.ForeignKey(Role, models.CASCADE, null=True, blank=True, related_name="+")
@@ -148,7 +150,8 @@ class GroupMapping(models.Model):
         constraints = (models.CheckConstraint(condition=Q(role=None) ^ Q(team=None), name="mapping_has_one_target"),)
 
     def __str__(self) -> str:
-        return f"{self.group} gives the role {self.role}" if self.role else f"{self.group} joins the team {self.team}"
+        gift = f"gives the role {self.role}" if self.role else f"joins the team {self.team}"
+        return with_end(f"{self.group} {gift}", self.expires_at)
 
 
 class Identity(models.Model):
@@ -157,11 +160,8 @@ class Identity(models.Model):
     provider = models.ForeignKey(Provider, models.CASCADE, related_name="identities")
     member = models.ForeignKey(Member, models.CASCADE, related_name="identities")
     issuer = models.TextField()
-    #: Empty once unlinked. The row stays, so that what the groups gave can still be taken back.
+    #: Empty once unlinked.
     subject = models.CharField(max_length=255)
-    #: The rows that group mappings made. A role that is taken and given again by hand is a new row.
-    assignment_ids = models.JSONField(default=list)
-    membership_ids = models.JSONField(default=list)
 
     class Meta:
         default_permissions = ()

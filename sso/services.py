@@ -1,7 +1,9 @@
 """Configuring providers. A group mapping hands out access, so it takes what handing out takes."""
 
+from datetime import datetime
 from typing import Any
 
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
@@ -11,8 +13,9 @@ from common import crypto
 from common.errors import NotFound, invalid
 from rbac import policy, presets
 from rbac.catalogue import Preset
-from rbac.models import Role
+from rbac.models import Named, Role, unexpired
 from rbac.policy import Action, Ref, guards
+from rbac.services.assignments import require_future
 from sso.models import GroupMapping, Provider
 from teams.models import Team
 
@@ -31,9 +34,8 @@ def update_provider(*, actor: Actor, provider: Provider, **fields: Any) -> Provi
         raise invalid("protocol", _("Add another provider for another protocol."))
     if provider.has_secret and "secret" not in fields and fields.get("address", provider.address) != provider.address:
         raise invalid("secret", _("Give the secret again, since it would now be sent to another address."))
-    if fields != {"is_enabled": False}:  # whoever can redirect a provider can claim any of its groups
-        mapped = provider.mappings.exclude(role=None).values_list("role__entries__code", flat=True)
-        policy.require_holding(actor, mapped)
+    if fields != {"is_enabled": False}:
+        policy.require_holding(actor, provider.mappings.values_list("role__entries__code", flat=True))
     return _save(actor, provider, fields, "provider.change", provider.snapshot())
 
 
@@ -53,7 +55,13 @@ def try_provider(actor: Actor, provider: Provider) -> str:
 
 @account_write
 def add_mapping(
-    *, actor: Actor, provider: Provider, group: str, role: Ref | None = None, team: Ref | None = None
+    *,
+    actor: Actor,
+    provider: Provider,
+    group: str,
+    role: Ref | None = None,
+    team: Ref | None = None,
+    expires_at: datetime | None = None,
 ) -> GroupMapping:
     policy.require(actor, Action.CHANGE, provider)
     if (role is None) == (team is None):
@@ -62,10 +70,13 @@ def add_mapping(
         "role": policy.resolve_one(actor, Role, role, "role"),
         "team": policy.resolve_one(actor, Team, team, "team"),
     }
-    mapping = GroupMapping(provider=provider, group=group.strip(), **target)
-    _require_may_hand_out(actor, mapping)
+    mapping = GroupMapping(provider=provider, group=group.strip(), expires_at=expires_at, **target)
+    _require_may_hand_out(actor, mapping, until=expires_at)
+    require_future(expires_at)
+    if mapping.team and expires_at:
+        raise invalid("expires_at", _("A place in a team has no end."))
     mapping.clean_fields()
-    if provider.mappings.filter(group=mapping.group, **target).exists():
+    if provider.mappings.filter(unexpired(), group=mapping.group, **target).exists():
         raise invalid("group", _("This mapping exists already."))
     mapping.save()
     audit.record(actor, "provider.add_mapping", provider, after={"mapping": str(mapping)})
@@ -78,7 +89,7 @@ def delete_mapping(*, actor: Actor, provider: Provider, mapping_id: int | None) 
     policy.require(actor, Action.CHANGE, provider)
     if (mapping := provider.mappings.filter(pk=mapping_id or 0).first()) is None:
         raise NotFound
-    _require_may_hand_out(actor, mapping)
+    _require_may_hand_out(actor, mapping, until=timezone.now())
     audit.record(actor, "provider.delete_mapping", provider, before={"mapping": str(mapping)})
     mapping.delete()
 
@@ -95,11 +106,21 @@ def unlink(*, actor: Actor, provider: Provider, link_id: int | None) -> None:
     link.save(update_fields=["subject"])
 
 
-def _require_may_hand_out(actor: Actor, mapping: GroupMapping) -> None:
+def _require_may_hand_out(actor: Actor, mapping: GroupMapping, until: datetime | None) -> None:
     if mapping.role:
-        policy.require_holding(actor, mapping.role.permissions)
+        policy.require_may_hand_out(actor, mapping.role.permissions, until=until)
     elif mapping.team:
         policy.require(actor, Action.CHANGE, mapping.team)
+
+
+def _require_may_vouch(actor: Actor, provider: Provider) -> None:
+    """Whoever says where a provider is can claim any of its groups, and any address, for as long as it lasts."""
+    policy.require_may_hand_out(actor, ["sso.manage"], until=None)
+    if provider.creates_members:
+        policy.require_may_hand_out(actor, presets.get(actor.account_id, Preset.VIEWER).permissions, until=None)
+    mappings = GroupMapping.objects.filter(unexpired(), provider=provider.pk or 0).exclude(role=None)
+    for mapping in mappings.prefetch_related("role__entries"):
+        _require_may_hand_out(actor, mapping, until=mapping.expires_at)
 
 
 def _save(actor: Actor, provider: Provider, fields: dict[str, Any], action: str, before: dict[str, Any]) -> Provider:
@@ -107,8 +128,9 @@ def _save(actor: Actor, provider: Provider, fields: dict[str, Any], action: str,
     if secret is not None:
         provider.encrypted_secret = crypto.encrypt(secret) if secret else ""
     provider.assign(fields)
-    if provider.creates_members and provider.is_enabled:
-        policy.require_holding(actor, presets.get(actor.account_id, Preset.VIEWER).permissions)
+    changed = {name for name, value in provider.snapshot().items() if value != before.get(name)}
+    if provider.is_enabled and (secret is not None or changed - set(Named.editable)):
+        _require_may_vouch(actor, provider)
     provider.save()
     audit.record_change(actor, action, provider, before)
     if secret is not None:

@@ -8,13 +8,13 @@ from guardian.models import GroupObjectPermissionBase, UserObjectPermissionBase
 
 from accounts.models import Member
 from common.models import Snapshot
-from rbac.models import Grant, GrantRow, Guarded, Reach, UniquelyNamed
+from rbac.models import Given, Grant, GrantRow, Guarded, Reach, UniquelyNamed
 
 Membership: Any = Member.groups.through
 
 
 class Team(Guarded, UniquelyNamed):
-    """The second key. Its group's membership is its only list of members."""
+    """The second key. Its group has a row for each member who has a seat, which is what the policy reads."""
 
     kind = "team"
 
@@ -50,6 +50,31 @@ class Team(Guarded, UniquelyNamed):
 
     def state(self) -> Snapshot:
         return {**self.snapshot(), "members": sorted(self.members.values_list("pk", flat=True))}
+
+
+class Seat(Given):
+    """A member's place in a team, from one source."""
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="seats", db_index=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="seats")
+
+    class Meta:
+        default_permissions = ()
+        constraints = (
+            models.UniqueConstraint(fields=["team", "member", "source", "source_id"], name="seat_by_source"),
+        )
+
+
+class Leaver(models.Model):
+    """Someone who was in the team, and is not now. What they still have of it is a finding."""
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="leavers", db_index=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="+")
+    left_at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()
+        constraints = (models.UniqueConstraint(fields=["team", "member"], name="leaver_unique"),)
 
 
 class TeamUserGrant(GrantRow, UserObjectPermissionBase):

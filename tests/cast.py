@@ -1,8 +1,13 @@
 """The people in every test."""
 
+from datetime import timedelta
 from functools import cached_property
 
+import time_machine
+from django.utils import timezone
+
 from accounts.actor import Actor
+from rbac.services.assignments import give_roles
 from tests.factories import AccountFactory, MemberFactory, ResourceFactory, RoleFactory, TeamFactory
 
 PASSWORD = "correct horse battery"
@@ -65,6 +70,13 @@ class Cast:
         return self.member("Responder", email="outsider@example.org", teams=[self.team_b])
 
     @cached_property
+    def stand_in(self):
+        """A Responder of team A for good, and an Admin for two hours."""
+        member = self.member("Responder", email="stand-in@example.org", teams=[self.team_a])
+        give_roles(actor=self.operator, roles={member: [self.role("Admin")]}, expires_at=in_hours(2))
+        return member
+
+    @cached_property
     def nobody(self):
         """In team A, with no role."""
         return self.member(email="nobody@example.org", teams=[self.team_a])
@@ -79,3 +91,12 @@ def with_password(member):
     member.set_password(PASSWORD)
     member.save(update_fields=["password"])
     return member
+
+
+def in_hours(hours):
+    return timezone.now() + timedelta(hours=hours)
+
+
+def after(hours):
+    """A block in which this much time has passed."""
+    return time_machine.travel(in_hours(hours))

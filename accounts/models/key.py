@@ -41,6 +41,8 @@ class ApiKey(Editable):
     purpose = models.CharField(_("purpose"), max_length=16, choices=Purpose, default=Purpose.API)
     #: The codes that the key is narrowed to. Null means all that its creator holds.
     permissions = models.JSONField(_("permissions"), null=True, blank=True)
+    #: For a service key: when each permission ends that its maker held only for a time. It gives none for longer.
+    makers_ends = models.JSONField(default=dict, editable=False)
     digest = models.CharField(max_length=64, unique=True)
     hint = models.CharField(_("starts with"), max_length=16)
     expires_at = models.DateTimeField(_("expires"), null=True, blank=True)

@@ -15,6 +15,8 @@ class PasswordLink(models.Model):
     member = models.OneToOneField(Member, models.CASCADE, related_name="password_link")
     digest = models.CharField(max_length=64, unique=True)
     expires_at = models.DateTimeField()
+    #: Until it is used, whatever is done to the member's status meanwhile.
+    is_invitation = models.BooleanField(default=False)
     #: Who else has seen the link, and so could use it in the member's place.
     shown_to = models.ForeignKey(Member, models.PROTECT, null=True, related_name="+")
 

@@ -17,7 +17,7 @@ from accounts.models.account import Account
 from common import crypto
 from common.errors import invalid
 from common.models import Editable, Snapshot
-from common.text import validate_one_line, validate_time_zone
+from common.text import validate_one_line, validate_time_zone, with_end
 
 
 class Status(models.TextChoices):
@@ -109,12 +109,12 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
         return f"{self.name} ({self.email})" if self.name else self.email
 
     def snapshot(self) -> Snapshot:
-        roles = self.role_assignments.values_list("role__name", "expires_at")
+        roles = self.role_assignments.effective().values_list("role__name", "expires_at")
         return {
             **super().snapshot(),
             "email": self.email,
             "status": self.status,
-            "roles": sorted(f"{name} until {end.isoformat()}" if end else name for name, end in roles),
+            "roles": sorted(with_end(name, end) for name, end in roles),
         }
 
     def has_perm(self, perm: str, obj: Any = None) -> bool:

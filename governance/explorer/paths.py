@@ -52,6 +52,11 @@ def data_paths(obj: Guarded, members: Sequence[Member]) -> dict[int, list[Path]]
 def role_paths(members: Sequence[Member], code: str | None) -> dict[int, list[RoleAssignment]]:
     """The assignments through which each member holds `code`."""
     found = defaultdict(list)
-    for each in queries.assignments().filter(member__in=members, role__entries__code=code or "").select_related("role"):
+    for each in (
+        queries.assignments()
+        .effective()
+        .filter(member__in=members, role__entries__code=code or "")
+        .select_related("role")
+    ):
         found[each.member_id].append(each)
     return found

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from django.db.models import Exists, OuterRef, Q
 from django.db.models.functions import Coalesce
 from django.urls import reverse
-from django.utils import formats, timezone
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.models import ApiKey, Member, Status
 from common.errors import NotFound
 from common.tables.writer import csv_lines
+from common.text import moment
 from rbac import catalogue, policy
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, queries
@@ -113,7 +114,7 @@ def findings(actor: Actor) -> list[Finding]:
             "expiring-roles",
             _("Roles that expire within a week"),
             _("Give the role again to extend it."),
-            RoleAssignment.objects.filter(soon, member__account=account).select_related("member", "role"),
+            RoleAssignment.objects.effective().filter(soon, member__account=account).select_related("member", "role"),
             lambda each: Item(
                 each.role, _until(each.member, each), reverse("admin:rbac_role_members", args=[each.role_id])
             ),
@@ -164,4 +165,4 @@ def permission_table(actor: Actor) -> Iterator[str]:
 
 
 def _until(holder: object, row: Any) -> str:
-    return _("%(name)s, until %(end)s") % {"name": holder, "end": formats.localize(timezone.localtime(row.expires_at))}
+    return _("%(name)s, until %(end)s") % {"name": holder, "end": moment(row.expires_at)}

@@ -18,7 +18,7 @@ from common import context, mail
 from common.errors import Conflict, NotFound, Refusal, TooManyRequests, invalid
 from governance.requests.models import AccessRequest, State
 from rbac import policy
-from rbac.models import Role, unexpired
+from rbac.models import FROM_DIRECTORY, Role, Source, SourceType, unexpired
 from rbac.policy import Action, Ref, guards
 from rbac.services.assignments import give_roles
 from resources import shares
@@ -100,15 +100,16 @@ def approve(*, actor: Actor, request: AccessRequest, **fields: Any) -> AccessReq
         raise Conflict(_("%(name)s is no longer active.") % {"name": request.requester}, code="not_active")
     end = timezone.now() + timedelta(hours=request.duration_hours) if request.duration_hours else None
     _close(actor, request, State.APPROVED, "approve")
-    if _holds_until(request, end):
-        return request  # an approval never shortens what the member has gained since asking
+    if _holds_until(request, end, ~FROM_DIRECTORY):
+        return request  # someone has given it since they asked
+    source, member = Source(SourceType.REQUEST, request.pk), request.requester
     if request.role:
-        give_roles(actor=actor, roles={request.requester: [request.role]}, expires_at=end)
+        give_roles(actor=actor, roles={member: [request.role]}, expires_at=end, source=source)
     elif request.team:
-        teams.add_members(actor=actor, members={request.team: [request.requester]})
+        teams.add_members(actor=actor, members={request.team: [member]}, source=source)
     else:
         shares.share(
-            actor=actor, resource=request.target, member=request.requester, level=request.level, expires_at=end
+            actor=actor, resource=request.target, member=member, level=request.level, expires_at=end, source=source
         )
     return request
 
@@ -150,13 +151,13 @@ def _require_waiting(request: AccessRequest) -> None:
         raise Conflict(_("This request has already been answered or withdrawn."), code="already_decided")
 
 
-def _holds_until(request: AccessRequest, end: Any) -> bool:
+def _holds_until(request: AccessRequest, end: Any, *sources: Q) -> bool:
+    member, lasting = request.requester, unexpired(end) if end else Q(expires_at=None)
     if request.team:
-        return request.team.members.contains(request.requester)
-    lasting = unexpired(end) if end else Q(expires_at=None)
+        return member.seats.filter(*sources, team=request.team).exists()
     if request.role:
-        return request.requester.role_assignments.filter(lasting, role=request.role).exists()
-    return request.requester.shares.filter(lasting, resource=request.resource, level=request.level).exists()
+        return member.role_assignments.filter(lasting, *sources, role=request.role).exists()
+    return member.shares.filter(lasting, *sources, resource=request.resource, level=request.level).exists()
 
 
 def _close(actor: Actor, request: AccessRequest, status: State, verb: str) -> AccessRequest:

@@ -24,7 +24,7 @@ from rbac.console.forms import Form, posted, reporting
 from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.models import Role, RoleAssignment, unexpired
-from rbac.policy import Action
+from rbac.policy import Action, giving, guards
 from teams.admin import TeamFilter
 from teams.models import Membership, Team
 
@@ -58,7 +58,7 @@ class MemberAdmin(PolicyAdmin[Member]):
     delete_verb = gettext_lazy("Remove")
 
     def for_display(self, actor: Actor, queryset: Any) -> Any:
-        roles = Prefetch("role_assignments", RoleAssignment.objects.filter(unexpired()).select_related("role"))
+        roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
         return queryset.prefetch_related(roles).annotate(
             team_count=count_of(Membership.objects.filter(member=OuterRef("pk")))
         )
@@ -97,19 +97,22 @@ class MemberAdmin(PolicyAdmin[Member]):
         }
 
     def change_context(self, actor: Actor, obj: Member) -> dict[str, Any]:
-        expiring = obj.role_assignments.filter(unexpired()).exclude(expires_at=None).select_related("role")
+        expiring = obj.role_assignments.effective().exclude(expires_at=None).select_related("role")
         details = {"state": self.state(obj), "teams": Team.of(obj).order_by("name_key"), "expiring": expiring}
         return {**super().change_context(actor, obj), **details}
 
     def buttons(self, actor: Actor, obj: Member) -> list[Button]:
         cannot_change, cannot_end = (policy.refusal(actor, action, obj) for action in (Action.CHANGE, Action.DELETE))
+        resend = Button(_("Resend invitation"), self.url("resend", obj.pk), cannot_change)
         if obj.status == Status.INVITED:
-            return [
-                Button(_("Resend invitation"), self.url("resend", obj.pk), cannot_change),
-                Button(_("Revoke invitation"), self.url("delete", obj.pk), cannot_end, style="danger"),
-            ]
-        label, name = (_("Deactivate"), "deactivate") if obj.is_active else (_("Reactivate"), "reactivate")
-        return [Button(label, self.url(name, obj.pk), cannot_end), *super().buttons(actor, obj)]
+            return [resend, Button(_("Revoke invitation"), self.url("delete", obj.pk), cannot_end, style="danger")]
+        if obj.is_active:
+            refusal = policy.objection(guards.require_may_deactivate, actor, obj)
+            switch = Button(_("Deactivate"), self.url("deactivate", obj.pk), refusal)
+        else:
+            refusal = cannot_change or policy.objection(giving.require_may_stand_in, actor, obj)
+            switch = Button(_("Reactivate"), self.url("reactivate", obj.pk), refusal)
+        return [*([resend] if links.has_open_invitation(obj) else []), switch, *super().buttons(actor, obj)]
 
     @page("add/", Action.CREATE)
     def add(self, request: HttpRequest) -> HttpResponse:

@@ -2,9 +2,11 @@ from typing import Any
 
 from django.contrib.auth.models import Group
 from django.db.models import Prefetch
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 from django_filters import ChoiceFilter, FilterSet
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import parsers, serializers, status
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -12,6 +14,7 @@ from rest_framework.response import Response
 
 from accounts.models import Member, Status
 from common.api.fields import (
+    DateTimeField,
     IdField,
     IdFilter,
     IdsField,
@@ -20,6 +23,7 @@ from common.api.fields import (
     Serializer,
     UploadSerializer,
 )
+from common.errors import invalid
 from common.tables.writer import download
 from members.api.departure import DepartureSerializer
 from members.importing import legacy
@@ -34,7 +38,7 @@ from rbac.policy import Action
 
 class RolesField(IdsField):
     def get_attribute(self, member: Member) -> list[int]:
-        return sorted(each.role_id for each in member.role_assignments.all() if each.is_live)
+        return sorted({each.role_id for each in member.role_assignments.all() if each.is_live})
 
 
 class TeamsField(IdsField):
@@ -65,11 +69,20 @@ class MemberSerializer(ModelSerializer[Member]):
         read_only_fields = ("status", "is_owner", "is_external")
 
 
+class MemberChangeSerializer(MemberSerializer):
+    status = serializers.ChoiceField(
+        Status.choices, required=False, help_text="`active` or `deactivated`, as `is_active`."
+    )
+
+
 class InvitationSerializer(Serializer):
     email = serializers.CharField()
     name = serializers.CharField(required=False, allow_blank=True)
     roles = IdsField(required=False)
     teams = IdsField(required=False)
+    expires_at = DateTimeField(
+        required=False, allow_null=True, help_text="When the roles end, and the link at the latest."
+    )
 
 
 class InvitationsSerializer(Serializer):
@@ -106,12 +119,32 @@ def with_roles_and_teams(members: Any) -> Any:
     return members.prefetch_related("role_assignments", Prefetch("groups", Group.objects.select_related("team")))
 
 
+def wanted_activity(member: Member, status: str | None, is_active: bool | None) -> bool | None:
+    """A document that is sent back has both fields, and the one that was edited counts."""
+    if status is None:
+        return is_active
+    if status == member.status:
+        return None if is_active == member.is_active else is_active
+    if status not in (Status.ACTIVE, Status.DEACTIVATED):
+        raise invalid("status", _("Use active or deactivated. DELETE removes a member."))
+    if is_active not in (None, member.is_active, status == Status.ACTIVE):
+        raise invalid("status", _("It contradicts is_active."))
+    return status == Status.ACTIVE
+
+
+@extend_schema_view(
+    update=extend_schema(request=MemberChangeSerializer), partial_update=extend_schema(request=MemberChangeSerializer)
+)
 class MemberViewSet(PolicyViewSet[Member]):
     queryset = Member.objects.all()
     serializer_class = MemberSerializer
     filterset_class = MemberFilters
     search_fields = ("email", "name")
     own_dry_runs = ("import_list",)
+    set_elsewhere = {
+        "teams": gettext_lazy("Change each team's members."),
+        "is_owner": gettext_lazy("Use account/transfer-ownership/."),
+    }
     needs = {
         **PolicyViewSet.needs,
         "invite": Action.CREATE,
@@ -132,8 +165,8 @@ class MemberViewSet(PolicyViewSet[Member]):
     def update_object(self, obj: Member, values: dict[str, Any]) -> None:
         body: Any = self.request.data
         values["email"] = str(body.get("email", obj.email))
-        if obj.status == body.get("status") == Status.INVITED and values.get("is_active") is False:
-            del values["is_active"]  # the document sent back as it was read, not a deactivation
+        status = self.body(MemberChangeSerializer, partial=True).get("status")
+        values["is_active"] = wanted_activity(obj, status, values.get("is_active"))
         lifecycle.update_member(actor=self.actor, member=obj, **values)
 
     @extend_schema(parameters=[RemovalSerializer])

@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.utils import timezone
@@ -18,10 +21,10 @@ from members.importing import legacy
 from members.importing.rows import MemberList, Row
 from members.services.joining import in_use
 from rbac import catalogue, policy
-from rbac.models import Role, RoleAssignment, unexpired
+from rbac.models import FROM_DIRECTORY, Role, RoleAssignment, outlasts, unexpired
 from rbac.policy import Action
 from rbac.services.roles import draft_role
-from teams.models import Membership, Team
+from teams.models import Seat, Team
 
 
 class RefusedRows(BadRows, Refusal):
@@ -41,6 +44,11 @@ class Step:
     had_teams: set[str] = field(default_factory=set)
     roles: list[str] = field(default_factory=list)
     teams: list[str] = field(default_factory=list)
+    #: Of those `roles` that have one.
+    ends: dict[str, datetime] = field(default_factory=dict)
+    #: Those that the member has from a directory alone. They are given too, so that they stay if it takes its own.
+    pinned_roles: list[str] = field(default_factory=list)
+    pinned_teams: list[str] = field(default_factory=list)
     #: Whether it gives a name to a member who has none.
     is_named: bool = False
 
@@ -85,15 +93,10 @@ class Plan:
         known = {
             member.email: member for member in Member.objects.present().filter(email__in=[row.email for row in rows])
         }
-        roles, teams = defaultdict(set), defaultdict(set)
-        for pk, key in RoleAssignment.objects.filter(unexpired(), member__in=known.values()).values_list(
-            "member", "role__name_key"
-        ):
-            roles[pk].add(key)
-        for pk, key in Membership.objects.filter(member__in=known.values()).values_list(
-            "member", "group__team__name_key"
-        ):
-            teams[pk].add(key)
+        held = RoleAssignment.objects.filter(unexpired(), member__in=known.values())
+        seats = Seat.objects.filter(member__in=known.values())
+        roles, own_roles = (_keys(each, "role") for each in (held, held.exclude(FROM_DIRECTORY)))
+        teams, own_teams = (_keys(each, "team") for each in (seats, seats.exclude(FROM_DIRECTORY)))
         for row in rows:
             member = known.get(row.email)
             if member and member.account_id != self.actor.account_id:
@@ -101,27 +104,55 @@ class Plan:
                 continue
             step = Step(row, member, roles[member.pk], teams[member.pk]) if member else Step(row, None)
             self._errors += [RowError(row.line, cause) for cause in self._fill(step)]
+            # A row of our own export only says what they have, and must not cut them loose from their directory.
+            if member and row.status is None and not self._errors:
+                self._pin(step, member, step.had_roles - own_roles[member.pk], step.had_teams - own_teams[member.pk])
             yield step
 
     def _fill(self, step: Step) -> Iterator[str]:
         row, now = step.row, timezone.now()
-        for name in legacy.new_roles(row.roles, step.had_roles) if self.is_legacy else row.roles:
-            key = fold(name)
-            has_ended = key in self.roles and row.role_expiry.get(key, now) < now
-            if key not in step.had_roles and key not in step.roles and not has_ended:
+        named = self._named_roles(step)
+        spellings = {fold(name) for name in row.roles} | {fold(name) for name, _end in named}
+        for key in row.role_expiry.keys() - spellings:
+            yield _("“%(name)s” has an end, and is not one of the row's roles.") % {"name": key[:100]}
+        for key, (name, end) in _longest(named).items():
+            if causes := self._verdict("role", name, self._check_role) if key not in step.had_roles else []:
+                yield from causes
+            elif key not in step.had_roles and (end is None or end > now):
                 step.roles.append(key)
-                yield from self._verdict("role", name, self._check_role)
+                yield from self._verdict(f"role until {end}", name, partial(self._check_end, end))
+            if end:
+                step.ends[key] = end
         for name in row.teams:
             if fold(name) not in step.had_teams:
                 step.teams.append(fold(name))
                 yield from self._verdict("team", name, self._check_team)
-        if step.member and step.member.is_owner and row.role_expiry.keys() & step.roles:
+        if step.member and step.member.is_owner and step.ends.keys() & step.roles:
             yield _("The owner's roles cannot have an end.")
         step.is_named = bool(step.member and row.name and not step.member.name)
         if (member := step.member) and (step.roles or step.teams or step.is_named):
             yield from self._verdict(
                 "member", row.email, lambda _email: policy.require(self.actor, Action.CHANGE, member)
             )
+
+    def _named_roles(self, step: Step) -> list[tuple[str, datetime | None]]:
+        """Today's name for each role of the row, with the end that the file gives it under either name."""
+        row = step.row
+        names = legacy.new_roles(row.roles, step.had_roles) if self.is_legacy else row.roles
+        return [
+            (name, row.role_expiry.get(fold(spelling), row.role_expiry.get(fold(name))))
+            for name, spelling in zip(names, row.roles or names, strict=True)
+        ]
+
+    def _pin(self, step: Step, member: Member, roles: set[str], teams: set[str]) -> None:
+        """Only as far as the uploader may. The row asks for nothing that the member lacks, so it is never refused."""
+        named = {fold(name): end for name, end in _longest(self._named_roles(step)).values()}
+        roles, teams = roles & named.keys(), teams & self._my_teams & set(map(fold, step.row.teams))
+        if (roles or teams) and policy.allows(self.actor, Action.CHANGE, member):
+            step.pinned_teams = sorted(teams)
+            step.pinned_roles = [
+                key for key in sorted(roles) if named[key] is None and not policy.objection(self._check_end, None, key)
+            ]
 
     def _verdict(self, kind: str, name: str, check: Callable[[str], None]) -> list[str]:
         """Each name is checked once, however many rows have it."""
@@ -140,7 +171,9 @@ class Plan:
         if fold(name) not in self.roles:
             message = _("There is no such role. Separate several with “;”, from: %(names)s.")
             raise ValidationError(message % {"names": listed(list(self.roles.values())[:20])})
-        policy.require_holding(self.actor, self.permissions[fold(name)])
+
+    def _check_end(self, end: datetime | None, name: str) -> None:
+        policy.require_may_hand_out(self.actor, self.permissions[fold(name)], until=end)
 
     def _check_team(self, name: str) -> None:
         key = fold(name)
@@ -151,3 +184,20 @@ class Plan:
         policy.require(self.actor, Action.CREATE, Team)
         Team._meta.get_field("name").clean(name, None)
         self.new_teams[key] = name
+
+
+def _keys(grants: Any, target: str) -> dict[int, set[str]]:
+    """By member, the folded names of the roles or teams."""
+    found = defaultdict(set)
+    for member, key in grants.values_list("member", f"{target}__name_key"):
+        found[member].add(key)
+    return found
+
+
+def _longest(named: list[tuple[str, datetime | None]]) -> dict[str, tuple[str, datetime | None]]:
+    """By folded name. Two legacy roles can become the same one."""
+    found: dict[str, tuple[str, datetime | None]] = {}
+    for name, end in named:
+        if (key := fold(name)) not in found or outlasts(end, found[key][1]):
+            found[key] = name, end
+    return found

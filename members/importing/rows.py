@@ -18,7 +18,7 @@ from common.tables.writer import csv_lines
 from common.text import fold, validate_year
 from members.services.joining import Newcomer
 from rbac import policy
-from rbac.models import RoleAssignment, unexpired
+from rbac.models import RoleAssignment
 from rbac.policy import Action
 
 # The last two come from our own export. Their prefix keeps a staff list's "Status" from being misread.
@@ -44,7 +44,7 @@ class Row:
     roles: list[str]
     teams: list[str]
     status: Status | None = None
-    #: By folded role name.
+    #: By folded role name, as the file spells it.
     role_expiry: dict[str, datetime] = field(default_factory=dict)
 
 
@@ -83,7 +83,9 @@ def _row(record: Record) -> Row:
     status = fold(cell["twokey_status"])
     if status not in ("", Status.INVITED, Status.ACTIVE, Status.DEACTIVATED):
         raise invalid("twokey_status", _("Use invited, active or deactivated."))
-    expiry = dict(map(_expiry, split(cell["twokey_role_expiry"])))
+    ends = list(map(_expiry, split(cell["twokey_role_expiry"])))
+    if len(expiry := dict(ends)) < len(ends):
+        raise invalid("twokey_role_expiry", _("A role has two ends."))
     return Row(
         record.line,
         member.email,
@@ -122,7 +124,7 @@ def join(names: Iterable[str]) -> str:
 
 def export_members(actor: Actor) -> Iterator[str]:
     policy.require_permission(actor, "members.manage")
-    roles = Prefetch("role_assignments", RoleAssignment.objects.filter(unexpired()).select_related("role"))
+    roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
     members = policy.scope(actor, Action.VIEW, Member.objects.order_by("pk")).prefetch_related(roles, "groups__team")
     return csv_lines(EXPORTED, map(_exported, members.iterator(1000)))
 

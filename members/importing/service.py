@@ -14,7 +14,7 @@ from accounts.models import Member, PasswordLink, Status
 from accounts.writes import writing
 from common.batches import batches
 from common.tables.writer import csv_lines
-from common.text import fold
+from common.text import fold, listed, moment
 from members.importing import legacy
 from members.importing.plan import Plan, Step
 from members.importing.rows import MemberList, join
@@ -134,7 +134,7 @@ def _carry_out(actor: Actor, plan: Plan, report: Report, status: Status, progres
     joins: list[tuple[int, int]] = []
     for steps, results in zip(batches(plan.steps, BATCH), batches(report.members, BATCH), strict=True):
         for step, result, member in zip(steps, results, _apply(actor, plan, steps, status), strict=True):
-            joins += [(plan.teams[key].pk, member.pk) for key in step.teams]
+            joins += [(plan.teams[key].pk, member.pk) for key in (*step.teams, *step.pinned_teams)]
             if result.is_new and member.status == Status.INVITED:
                 result.link = member.password_link
         progress(len(steps))
@@ -149,12 +149,12 @@ def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[
     members = [step.member or next(added) for step in steps]
     roles: dict[datetime | None, dict[Ref, list[Ref]]] = defaultdict(lambda: defaultdict(list))
     for step, member in zip(steps, members, strict=True):
-        for key in step.roles:
-            roles[step.row.role_expiry.get(key)][member].append(plan.roles[key])
+        for key in (*step.roles, *step.pinned_roles):
+            roles[step.ends.get(key)][member].append(plan.roles[key])
         if step.is_named:
             update_member(actor=actor, member=member, name=step.row.name)
     for expires_at, given in roles.items():
-        give_roles(actor=actor, roles=given, expires_at=expires_at)
+        give_roles(actor=actor, roles=given, expires_at=expires_at, only_adds=True)
     return members
 
 
@@ -174,6 +174,12 @@ def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: 
     notes = list(migration.notes) if migration else []
     if not roles:
         notes.append(_("Has no role, and so no permissions."))
+    for key in sorted(step.ends.keys() & step.roles):
+        notes.append(_("Has %(role)s until %(end)s.") % {"role": plan.roles[key], "end": moment(step.ends[key])})
+    if pinned := [*(plan.roles[key] for key in step.pinned_roles), *map(plan.team_name, step.pinned_teams)]:
+        notes.append(
+            _("Had these from a directory, and now keeps them without it: %(names)s.") % {"names": listed(pinned)}
+        )
     if row.name and row.name != name:
         notes.append(_("Keeps the name that they already have."))
     if (member.status if member else row.status or status) == Status.DEACTIVATED:

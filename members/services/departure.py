@@ -17,7 +17,7 @@ from members.services.keys import end_key
 from members.services.lifecycle import set_status
 from rbac import policy
 from rbac.models import Reach
-from rbac.policy import Action, Ref
+from rbac.policy import Action, Ref, guards
 from rbac.services.guarded import insiders_action, replace_creator
 from resources import shares
 from resources.models import Resource, Schedule
@@ -40,7 +40,7 @@ class Departure:
 
 
 def preview(actor: Actor, member: Member) -> Departure:
-    policy.require(actor, Action.DELETE, member)
+    guards.require_may_deactivate(actor, member)
     created = Resource.objects.filter(creator=member).order_by("kind", "name")
     resources = policy.scope(actor, Action.VIEW, created)
     staffed = Schedule.staffed_by(member)

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from django.db import IntegrityError, transaction
 from django.utils.translation import gettext as _
@@ -15,6 +16,7 @@ from common.errors import invalid
 from common.text import listed
 from members.services.links import issue_links
 from rbac import policy
+from rbac.models import BY_HAND, Source
 from rbac.policy import Action, Ref
 from rbac.services.assignments import give_roles
 from teams import services as teams
@@ -27,6 +29,8 @@ class Newcomer:
     roles: Collection[Ref] = ()
     teams: Collection[Ref] = ()
     status: Status = Status.INVITED
+    #: When their roles end.
+    expires_at: datetime | None = None
 
     def draft(self, account_id: int) -> Member:
         member = Member(account_id=account_id, email=Member.validated_email(self.email), status=self.status)
@@ -36,7 +40,7 @@ class Newcomer:
 
 
 @account_write
-def add_members(*, actor: Actor, newcomers: Sequence[Newcomer]) -> list[Member]:
+def add_members(*, actor: Actor, newcomers: Sequence[Newcomer], source: Source = BY_HAND) -> list[Member]:
     """All or none. Each invited member comes back with `password_link`, which is mailed on commit."""
     policy.require(actor, Action.CREATE, Member)
     members = insert_members([newcomer.draft(actor.account_id) for newcomer in newcomers])
@@ -47,14 +51,18 @@ def add_members(*, actor: Actor, newcomers: Sequence[Newcomer]) -> list[Member]:
         for member in members
     )
     joins: dict[Ref, list[Ref]] = defaultdict(list)
+    roles: dict[datetime | None, dict[Ref, Collection[Ref]]] = defaultdict(dict)
     for member, newcomer in zip(members, newcomers, strict=True):
         for team in newcomer.teams:
             joins[policy.id_of(team)].append(member)
-    give_roles(
-        actor=actor, roles={member: new.roles for member, new in zip(members, newcomers, strict=True) if new.roles}
-    )
-    teams.add_members(actor=actor, members=joins)
-    issue_links(actor, [member for member in members if member.status == Status.INVITED])
+        if newcomer.roles:
+            roles[newcomer.expires_at][member] = newcomer.roles
+    for end, given in roles.items():
+        give_roles(actor=actor, roles=given, expires_at=end, source=source)
+    if joins:
+        teams.add_members(actor=actor, members=joins, source=source)
+    ends = {member.pk: newcomer.expires_at for member, newcomer in zip(members, newcomers, strict=True)}
+    issue_links(actor, [member for member in members if member.status == Status.INVITED], ends=ends)
     return members
 
 

@@ -11,7 +11,7 @@ from accounts.writes import account_write
 from audit import log as audit
 from common.errors import Conflict, Refusal, invalid
 from rbac import catalogue, policy
-from rbac.policy import Action, guards
+from rbac.policy import Action, giving, guards
 from rbac.services.assignments import require_future
 
 
@@ -73,6 +73,10 @@ def _save(actor: Actor, key: ApiKey, fields: dict[str, Any]) -> None:
                 "permissions", _("Only a personal key can be narrowed. A service key's purpose is its scope.")
             )
         fields["permissions"] = sorted(catalogue.complete(fields["permissions"]))
+    old_end = key.expires_at
     key.assign(fields)
-    guards.require_may_issue(actor, key)
+    is_lent_anew = bool(key.secret) or key.outlives(old_end)
+    guards.require_may_issue(actor, key, is_lent_anew=is_lent_anew)
+    if is_lent_anew and not key.is_personal:
+        key.makers_ends = {code: end.isoformat() for code, end in giving.ends(actor).items()}
     key.save()

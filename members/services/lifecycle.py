@@ -11,7 +11,7 @@ from accounts.writes import account_write
 from audit import log as audit
 from common.errors import invalid
 from rbac import policy
-from rbac.policy import Action, Ref, guards
+from rbac.policy import Action, Ref, giving, guards
 from rbac.services.assignments import set_roles
 
 
@@ -26,7 +26,9 @@ def update_member(
     **fields: Any,
 ) -> Member:
     """Members need no permission to edit their own details, or to drop a role of their own."""
-    if not guards.is_self_service(actor, member):
+    if is_active is False:
+        guards.require_may_deactivate(actor, member)
+    elif not guards.is_self_service(actor, member):
         policy.require(actor, Action.CHANGE, member)
     if email is not None and Member.canonical_email(email) != member.email:
         raise invalid("email", _("Only members themselves change their address, on their profile page."))
@@ -46,14 +48,14 @@ def update_member(
 @account_write
 def deactivate(*, actor: Actor, member: Member) -> None:
     """Sessions end for good. Keys, roles and teams wait for a reactivation."""
-    policy.require(actor, Action.CHANGE, member)
-    guards.require_not_owner([member])
+    guards.require_may_deactivate(actor, member)
     set_status(actor, member, Status.DEACTIVATED, "member.deactivate")
 
 
 @account_write
 def reactivate(*, actor: Actor, member: Member) -> None:
     policy.require(actor, Action.CHANGE, member)
+    giving.require_may_stand_in(actor, member)
     set_status(actor, member, Status.ACTIVE, "member.activate")
 
 
@@ -71,5 +73,7 @@ def set_status(actor: Actor, member: Member, status: Status, action: str) -> Non
     member.status = status
     member.session_epoch += 1
     member.save(update_fields=["status", "session_epoch"])
-    PasswordLink.objects.filter(member=member).delete()
+    # An invitation is the only way in for someone with no password. It does not work while they are deactivated.
+    links = PasswordLink.objects.filter(member=member)
+    (links if status == Status.REMOVED else links.filter(is_invitation=False)).delete()
     audit.record(actor, action, member, before=before, after={"status": status})

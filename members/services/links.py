@@ -1,14 +1,14 @@
 """Single-use links that set a password: invitations, and the operator's way to let someone in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, time
 from functools import partial
-from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 from django.utils.http import http_date
 from django.utils.translation import gettext as _
@@ -22,7 +22,7 @@ from common.errors import Conflict, Problem, Refusal
 from rbac import policy, presets
 from rbac.catalogue import Preset
 from rbac.models import Reach, Role
-from rbac.policy import Action
+from rbac.policy import Action, giving
 from resources.models import Resource
 from teams.models import Team
 
@@ -35,32 +35,50 @@ class DeadLink(Problem):
         super().__init__(_("This link has been used, has expired, or was withdrawn. Ask for a new one."))
 
 
-def issue_links(actor: Actor, members: Iterable[Member], *, may_be_shown: bool = True) -> None:
-    """Gives each a `password_link` in place of any earlier one. The caller has made its checks."""
+def issue_links(
+    actor: Actor,
+    members: Iterable[Member],
+    *,
+    may_be_shown: bool = True,
+    is_invitation: bool = False,
+    ends: Mapping[int, datetime | None] | None = None,
+) -> None:
+    """Gives each a `password_link` in place of any earlier one. The caller has made its checks.
+
+    `ends` has, by member, a time after which the link is of no use.
+    """
     links = [PasswordLink.draft(member) for member in members]
     for link in links:
+        link.is_invitation = is_invitation or link.member.status == Status.INVITED
+        link.expires_at = min(link.expires_at, (ends or {}).get(link.member_id) or link.expires_at)
         link.may_be_shown = may_be_shown
-        link.shown_to = actor.member if may_be_shown and not actor.agent else None
+        link.shown_to = actor.person if may_be_shown else None
     PasswordLink.objects.filter(member__in=[link.member_id for link in links]).delete()
     PasswordLink.objects.bulk_create(links)
-    if mail.is_configured() and (invitations := [link for link in links if link.member.status == Status.INVITED]):
+    if mail.is_configured() and (invitations := [link for link in links if link.is_invitation]):
         transaction.on_commit(partial(_mail, actor, invitations))
 
 
 def _mail(actor: Actor, links: list[PasswordLink]) -> None:
-    context = {"account": actor.member.account, "inviter": None if actor.agent else actor.member}
+    context = {"account": actor.member.account, "inviter": actor.person}
     accepted = mail.send(mail.compose("invitation", link.member.email, link=link, **context) for link in links)
     for link in links:
         link.was_mailed = link.member.email in accepted
     PasswordLink.objects.filter(pk__in=[link.pk for link in links if link.was_mailed]).update(shown_to=None)
 
 
+def has_open_invitation(member: Member) -> bool:
+    """Someone who was made active before they joined still needs theirs."""
+    unused = PasswordLink.objects.filter(member=member, is_invitation=True)
+    return member.status == Status.INVITED or (member.is_active and unused.exists())
+
+
 @account_write
 def resend_invitation(*, actor: Actor, member: Member) -> PasswordLink:
     policy.require(actor, Action.CHANGE, member)
-    if member.status != Status.INVITED:
+    if not has_open_invitation(member):
         raise Conflict(_("%(name)s has no open invitation.") % {"name": member}, code="not_invited")
-    issue_links(actor, [member], may_be_shown=_may_see_link(actor.member, member))
+    issue_links(actor, [member], may_be_shown=_may_see_link(actor.member, member), is_invitation=True)
     audit.record(actor, "member.resend_invitation", member)
     return member.password_link
 
@@ -79,7 +97,7 @@ def issue_password_link(*, actor: Actor, member: Member) -> PasswordLink:
 
 def find_link(token: str) -> PasswordLink:
     links = PasswordLink.objects.filter(digest=crypto.digest(token), expires_at__gt=timezone.now())
-    link = links.select_related("member__account", "shown_to").first()
+    link = links.exclude(member__status=Status.DEACTIVATED).select_related("member__account", "shown_to").first()
     if link is None or (link.shown_to and not _may_see_link(link.shown_to, link.member)):
         raise DeadLink
     return link
@@ -87,9 +105,22 @@ def find_link(token: str) -> PasswordLink:
 
 def _may_see_link(viewer: Member, member: Member) -> bool:
     """Whoever has seen a link can become its member, and must gain nothing by that, then or later."""
-    theirs: list[Any] = [Team.of(member), Resource.objects.filter(pk__in=member.shares.values("resource"))]
-    return policy.allows(Actor(viewer), Action.CHANGE, member) and all(
-        rows.count() == policy.reachable(viewer, Reach.INSIDER, rows).count() for rows in theirs
+    actor = Actor(viewer)
+    if viewer.is_owner:
+        return True
+    if member.is_owner or not policy.allows(actor, Action.CHANGE, member):
+        return False
+    if policy.objection(giving.require_may_stand_in, actor, member):
+        return False
+    # A team's creator reaches none of its resources, unless they can still add themselves.
+    open_to_viewer = Q(pk__in=Team.of(viewer)) | policy.scope_filter(actor, Action.CHANGE, Team)
+    teams = Team.objects.filter(Q(pk__in=Team.of(member)) | Q(creator=member))
+    resources = Resource.objects.filter(
+        Q(pk__in=member.shares.values("resource")) | Q(pk__in=member.created_resources.all())
+    )
+    return (
+        teams.count() == teams.filter(open_to_viewer).count()
+        and resources.count() == policy.reachable(viewer, Reach.INSIDER, resources).count()
     )
 
 
@@ -105,7 +136,7 @@ def use_link(*, token: str, password: str, name: str) -> Member:
     except ValidationError as error:
         raise ValidationError({"password": error.messages}) from None
     member.set_password(password)
-    action = "member.set_password" if member.is_active else "member.accept_invitation"
+    action = "member.accept_invitation" if link.is_invitation else "member.set_password"
     member.status = Status.ACTIVE
     member.save()
     link.delete()

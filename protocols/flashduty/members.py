@@ -40,7 +40,7 @@ def find(actor: Actor, body: Body) -> Member:
 
 
 def role_ids(member: Member) -> list[int]:
-    return sorted(each.role_id for each in member.role_assignments.all() if each.is_live)
+    return sorted({each.role_id for each in member.role_assignments.all() if each.is_live})
 
 
 def person(member: Member) -> Body:
@@ -159,8 +159,7 @@ def delete(actor: Actor, body: Body) -> None:
 
 @operation("member/role/grant", needs=MANAGE, writes=True, member_id=IdField(), role_ids=IdsField())
 def grant_roles(actor: Actor, body: Body) -> None:
-    member = find(actor, body)
-    assignments.set_roles(actor=actor, member=member, roles=[*role_ids(member), *body["role_ids"]])
+    assignments.give_roles(actor=actor, roles={find(actor, body): body["role_ids"]}, only_adds=True)
 
 
 @operation("member/role/revoke", needs=MANAGE, writes=True, member_id=IdField(), role_ids=IdsField())

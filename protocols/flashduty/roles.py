@@ -9,7 +9,7 @@ from common.errors import invalid
 from protocols.flashduty.operations import Body, operation, optional_id, ordered, ordering, text
 from protocols.history import with_last_change
 from rbac import catalogue, policy
-from rbac.models import Role, unexpired
+from rbac.models import Role
 from rbac.policy import Action
 from rbac.services import assignments, roles
 
@@ -108,8 +108,7 @@ def delete(actor: Actor, body: Body) -> None:
 )
 def grant(actor: Actor, body: Body) -> None:
     role = find(actor, body)
-    holders = set(role.assignments.filter(unexpired(), member__in=body["member_ids"]).values_list("member", flat=True))
-    assignments.give_roles(actor=actor, roles={pk: [role] for pk in body["member_ids"] if pk not in holders})
+    assignments.give_roles(actor=actor, roles=dict.fromkeys(body["member_ids"], (role,)), only_adds=True)
 
 
 @operation(

@@ -5,7 +5,6 @@ from typing import Any
 from django.db.models import Prefetch, Q
 
 from accounts.actor import Actor
-from accounts.models import Member
 from audit import log as audit
 from common.api.fields import parse_id
 from common.errors import Conflict, invalid
@@ -15,9 +14,10 @@ from protocols.models import ScimGroup
 from protocols.scim.schemas import Group, GroupMember
 from protocols.scim.users import identifier, meta
 from rbac import policy
+from rbac.models import BY_SCIM
 from rbac.policy import Action
 from teams import services
-from teams.models import Team
+from teams.models import Seat, Team
 
 
 class Groups:
@@ -26,15 +26,17 @@ class Groups:
 
     def rows(self) -> Any:
         """A directory adopts any group whose name it finds, so it finds only its own."""
-        teams = Team.objects.exclude(scim=None).select_related("scim", "group").order_by("pk")
-        members = Prefetch("group__user_set", Member.objects.only("pk"))
+        teams = Team.objects.exclude(scim=None).select_related("scim").order_by("pk")
+        # Nor is it shown whom others seated: it would write them back, and so make them its own.
+        members = Prefetch("seats", Seat.objects.filter(BY_SCIM.rows()).order_by("member"), to_attr="own_seats")
         return with_last_change(policy.scope(self.actor, Action.VIEW, teams)).prefetch_related(members)
 
     def lookup(self, attribute: str, value: str) -> Q:
         return {"displayname": Q(name_key=fold(value)), "externalid": Q(scim__external_id=value)}.get(attribute, Q())
 
     def render(self, team: Any) -> Group:
-        members = [GroupMember.model_validate({"value": str(pk), "$ref": f"Users/{pk}"}) for pk in team.member_ids]
+        ids = [seat.member_id for seat in team.own_seats]
+        members = [GroupMember.model_validate({"value": str(pk), "$ref": f"Users/{pk}"}) for pk in ids]
         return Group(
             id=str(team.pk),
             external_id=team.scim.external_id or None,
@@ -63,7 +65,7 @@ class Groups:
         members = [parse_id(member.value) for member in group.members or ()]
         if None in members:
             raise invalid("members", "Each value must be the id of a user.")
-        return {"name": group.display_name, "members": members}
+        return {"name": group.display_name, "members": members, "source": BY_SCIM}
 
     def _remember(self, record: ScimGroup, group: Group) -> None:
         before, record.external_id = record.external_id, identifier("externalId", group.external_id)

@@ -17,7 +17,8 @@ from protocols.models import ScimUser
 from protocols.scim.schemas import Email, User
 from rbac import policy, presets
 from rbac.catalogue import Preset
-from rbac.policy import Action
+from rbac.models import BY_SCIM
+from rbac.policy import Action, giving
 
 MAX_IDENTIFIER = 500
 
@@ -62,9 +63,9 @@ class Users:
         self._require_free(user, None)
         viewer = presets.get(self.actor.account_id, Preset.VIEWER)
         status = Status.ACTIVE if _is_active(user) else Status.DEACTIVATED
-        [member] = add_members(
-            actor=self.actor, newcomers=[Newcomer(_email(user), _name(user), [viewer], status=status)]
-        )
+        end = giving.longest(self.actor, viewer.permissions)
+        newcomer = Newcomer(_email(user), _name(user), [viewer], status=status, expires_at=end)
+        [member] = add_members(actor=self.actor, newcomers=[newcomer], source=BY_SCIM)
         self._remember(ScimUser(member=member, was_created_by_scim=True), user)
         return member
 
@@ -77,11 +78,11 @@ class Users:
             user.emails = work_address(user_name)
         self._require_free(user, member)
         if _email(user) != member.email:
-            # Whoever sets the address can reset the password, and so become the member.
-            if record.was_created_by_scim:
+            refusal = self._cannot_readdress(record)
+            if refusal is None:
                 identity.set_email(self.actor, member, Member.validated_email(_email(user)))
             elif _is_active(user):  # a leaver must not stay active because the directory also renamed them
-                raise Refusal("SCIM can change the address only of members that it created.", code="not_managed")
+                raise refusal
         name = _name(user)
         if name == member.name and user.name != was.name and user.name:  # only a part of the name was patched
             name = _name(User(name=user.name)) if member.name == _name(User(name=was.name)) else name
@@ -93,6 +94,12 @@ class Users:
         _require_not_owner(member)
         departure.remove_member(actor=self.actor, member=member)
         ScimUser.objects.filter(member=member).delete()
+
+    def _cannot_readdress(self, record: ScimUser) -> Refusal | None:
+        """Whoever sets the address can reset the password, and so become the member."""
+        if not record.was_created_by_scim:
+            return Refusal("SCIM can change the address only of members that it created.", code="not_managed")
+        return policy.objection(giving.require_may_stand_in, self.actor, record.member)
 
     def _require_free(self, user: User, member: Member | None) -> None:
         others = Member.objects.present().exclude(pk=member.pk if member else 0)

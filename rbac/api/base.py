@@ -8,6 +8,8 @@ from typing import Any, ClassVar, TypeVar
 from django.core.exceptions import ImproperlyConfigured
 from django.db import models
 from django.utils.http import parse_etags, quote_etag
+from django.utils.translation import gettext as _
+from django_stubs_ext import StrOrPromise
 from rest_framework import mixins, serializers, status, viewsets
 from rest_framework.exceptions import MethodNotAllowed
 from rest_framework.permissions import SAFE_METHODS
@@ -18,6 +20,7 @@ from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.writes import writing
 from common.api.fields import parse_id
+from common.errors import invalid
 from common.models import Editable, kind_of
 from rbac import attempts, impact, policy, routes
 from rbac.api.dry_run import DryRunSerializer, impact_response
@@ -133,6 +136,8 @@ class PolicyViewSet(mixins.ListModelMixin, DeclaredViewSet[E]):
         "partial_update": Action.CHANGE,
         "destroy": Action.DELETE,
     }
+    #: Read-only fields that a caller may well try to set, each with where to do it.
+    set_elsewhere: ClassVar[Mapping[str, StrOrPromise]] = {}
 
     def create_object(self, values: dict[str, Any]) -> E:
         raise NotImplementedError
@@ -154,8 +159,9 @@ class PolicyViewSet(mixins.ListModelMixin, DeclaredViewSet[E]):
     def update(self, request: Request, pk: str, partial: bool = False) -> Response:
         """A field that the body leaves out stays as it is."""
         obj = self.get_object()
-        values = self.body(self.get_serializer_class(), partial=partial)
+        values = self.body(self.get_serializer_class(), partial=True)
         with self.unchanged(obj):
+            self.require_settable(obj)
             self.update_object(obj, values)
             return self.show(self.fresh(obj))
 
@@ -177,9 +183,18 @@ class PolicyViewSet(mixins.ListModelMixin, DeclaredViewSet[E]):
                 obj.require_version(tag.removeprefix("W/").strip('"') for tag in parse_etags(expected))
             yield
 
+    def require_settable(self, obj: E) -> None:
+        """Such a field may come back as it was read. To ignore another value would be to say yes and do nothing."""
+        sent: Any = self.request.data
+        if names := self.set_elsewhere.keys() & sent.keys():
+            shown = self.get_serializer(self.fresh(obj)).data
+            for name in sorted(name for name in names if sent[name] != shown[name]):
+                raise invalid(name, f"{_('This field cannot be set here.')} {self.set_elsewhere[name]}")
+
     def fresh(self, obj: E) -> E:
         """Not through the policy: the write itself may have ended the writer's access."""
         return self.for_display(type(obj)._default_manager.all()).get(pk=obj.pk)
 
     def show(self, obj: E, code: int = status.HTTP_200_OK) -> Response:
-        return Response(self.get_serializer(obj).data, code, headers={"ETag": quote_etag(obj.version())})
+        version = obj.version()  # first: if a role ends between the two, the document is stale and not newer
+        return Response(self.get_serializer(obj).data, code, headers={"ETag": quote_etag(version)})

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 from django_filters import ChoiceFilter, FilterSet
 from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
@@ -54,6 +55,7 @@ class GuardedFilters(FilterSet):  # type: ignore[misc]
 
 class GuardedViewSet(PolicyViewSet[G]):
     search_fields = ("name", "description")
+    set_elsewhere = {"creator": _("Use hand-over/.")}
     filterset_class: type[FilterSet] = GuardedFilters
     needs: ClassVar[Mapping[str, Action | str | None]] = {**PolicyViewSet.needs, "hand_over": Action.CHANGE}
 

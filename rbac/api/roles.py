@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from common.api.fields import DateTimeField, IdsField, ModelSerializer, Serializer
 from rbac import catalogue
 from rbac.api.base import PolicyViewSet
-from rbac.models import Role, RoleAssignment, unexpired
+from rbac.models import Role, RoleAssignment
 from rbac.policy import Action
 from rbac.services import assignments, roles
 
@@ -44,7 +44,7 @@ class GiveSerializer(TakeSerializer):
 class AssignmentSerializer(ModelSerializer[RoleAssignment]):
     class Meta:
         model = RoleAssignment
-        fields = ("member", "expires_at")
+        fields = ("member", "expires_at", "source", "given_by", "given_at")
 
 
 class RoleViewSet(PolicyViewSet[Role]):
@@ -81,8 +81,8 @@ class RoleViewSet(PolicyViewSet[Role]):
     @extend_schema(responses=AssignmentSerializer(many=True), filters=False)
     @action(["GET"], detail=True)
     def members(self, request: Request, pk: str) -> Response:
-        """Who holds the role, and until when."""
-        return self.page(self.get_object().assignments.filter(unexpired()), AssignmentSerializer)
+        """Who holds the role, and until when. Of several sources, the one that lasts longest is named."""
+        return self.page(self.get_object().assignments.effective(), AssignmentSerializer)
 
     @extend_schema(request=GiveSerializer, responses={204: None})
     @action(["POST"], detail=True)

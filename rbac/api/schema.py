@@ -22,6 +22,14 @@ class AutoSchema(schema.AutoSchema):
             parameters.append(OpenApiParameter("If-Match", str, "header", description="The `ETag` that you last saw."))
         return parameters
 
+    def _get_request_for_media_type(self, *args: Any, **kwargs: Any) -> Any:
+        """A PUT of a whole object takes what its PATCH does."""
+        method, self.method = self.method, "PATCH" if getattr(self.view, "action", "") == "update" else self.method
+        try:
+            return super()._get_request_for_media_type(*args, **kwargs)  # type: ignore[no-untyped-call]
+        finally:
+            self.method = method
+
     def get_operation(self, *args: Any, **kwargs: Any) -> dict[str, Any] | None:
         operation = super().get_operation(*args, **kwargs)
         if operation and self.is_write:

@@ -160,7 +160,7 @@ class ObjectForm(WithActor, forms.ModelForm[E]):
         except Stale as stale:
             self.data = self.data.copy()  # type: ignore[attr-defined]
             self.data["version"] = self.instance.version()
-            advice = _("Nothing was saved. Reload to see their changes, or save again to replace them.")
+            advice = _("Nothing was saved. Reload to see what changed, or save again to replace it.")
             raise Stale(f"{stale.detail} {advice}") from None
 
 

@@ -37,7 +37,7 @@ class EditableFilter(ChoiceFilter):
 
 class HandOverForm(Form):
     creator = ReferenceField(
-        Member, label=gettext_lazy("New creator"), help_text=gettext_lazy("Someone who is already an insider.")
+        Member, label=gettext_lazy("New creator"), help_text=gettext_lazy("Another member who is already an insider.")
     )
 
 

@@ -18,6 +18,7 @@ from rbac.policy.enforcement import (
     resolve,
     resolve_one,
 )
+from rbac.policy.giving import require_may_hand_out
 from rbac.policy.guards import (
     require_holding,
     require_may_ask_about,
@@ -66,6 +67,7 @@ __all__ = [
     "require_insider",
     "require_may_ask_about",
     "require_may_give",
+    "require_may_hand_out",
     "require_outranking",
     "require_permission",
     "resolve",

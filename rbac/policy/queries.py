@@ -8,12 +8,12 @@ from django.db.models.functions import Coalesce, Greatest
 
 from accounts.models import Member
 from rbac.grants import tables
-from rbac.models import Guarded, Reach, RoleAssignment, unexpired
+from rbac.models import AssignmentQuerySet, Guarded, Reach, RoleAssignment, unexpired
 
 Membership: Any = Member.groups.through
 
 
-def assignments(now: Any = None) -> QuerySet[RoleAssignment]:
+def assignments(now: Any = None) -> AssignmentQuerySet:
     """The role assignments that grant something."""
     return RoleAssignment.objects.filter(unexpired(now), role__is_enabled=True)
 

@@ -18,6 +18,7 @@ from common.text import listed
 from rbac import grants, policy
 from rbac.models import Guarded
 from rbac.policy import Action, Ref
+from rbac.refusals import Escalation
 
 MOST_NAMED = 20
 
@@ -40,6 +41,8 @@ def hand_over(*, actor: Actor, obj: Guarded, creator: Ref) -> None:
 def replace_creator(actor: Actor, objects: Iterable[Guarded], successor: Member) -> None:
     """For services that have made their own checks. The objects share one pair of grant tables."""
     for batch in batches(obj for obj in objects if obj.creator_id != successor.pk):
+        if actor.is_(successor) and not successor.is_owner:  # it would outlast their place in the team
+            raise Escalation(_("Only the owner can take the creator's place for themselves. Name another insider."))
         model, ids = grants.tables(type(batch[0])).model, [obj.pk for obj in batch]
         model.objects.filter(pk__in=ids).update(creator=successor)
         grants.sync_many(model, ids)

@@ -5,8 +5,8 @@ from accounts.actor import Actor
 from accounts.writes import account_write
 from audit import log as audit
 from rbac import catalogue, policy, presets
-from rbac.models import Role, unexpired
-from rbac.policy import Action, guards
+from rbac.models import Role, latest
+from rbac.policy import Action
 
 
 def draft_role(actor: Actor, codes: frozenset[str], **fields: Any) -> Role:
@@ -40,9 +40,11 @@ def update_role(*, actor: Actor, role: Role, permissions: Iterable[str] | None =
     before = role.snapshot()
     codes = catalogue.complete(role.permissions if permissions is None else permissions)
     policy.require_holding(actor, codes)
-    own = role.assignments.filter(unexpired(), member=actor.member).first()
-    if own and fields.get("is_enabled", role.is_enabled):
-        guards.require_holding_until(actor, codes, own.expires_at)
+    # Whoever holds the role gains what is added to it, and all of it when it is enabled.
+    was_giving = role.permissions if role.is_enabled else frozenset()
+    gained = (codes if fields.get("is_enabled", role.is_enabled) else codes - role.permissions) - was_giving
+    if gained and (ends := role.promised_until()):
+        policy.require_may_hand_out(actor, gained, until=latest(ends))
     role.assign(fields)
     role.save()
     presets.store_permissions(role, codes)
@@ -54,6 +56,6 @@ def update_role(*, actor: Actor, role: Role, permissions: Iterable[str] | None =
 def delete_role(*, actor: Actor, role: Role) -> None:
     """Its members lose it."""
     policy.require(actor, Action.DELETE, role)
-    holders = sorted(role.assignments.filter(unexpired()).values_list("member__email", flat=True))
+    holders = sorted(role.assignments.effective().values_list("member__email", flat=True))
     audit.record(actor, "role.delete", role, before={**role.snapshot(), "members": holders})
     role.delete()

@@ -76,7 +76,7 @@ class ShareSerializer(ModelSerializer[Share]):
 
     class Meta:
         model = Share
-        fields = ("id", "team", "member", "level", "expires_at")
+        fields = ("id", "team", "member", "level", "expires_at", "source", "given_by", "given_at")
 
 
 class ShareChangeSerializer(ModelSerializer[Share]):

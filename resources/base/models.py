@@ -1,10 +1,10 @@
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from guardian.models import GroupObjectPermissionBase, UserObjectPermissionBase
 
@@ -13,7 +13,8 @@ from accounts.models import Member
 from audit import log as audit
 from audit.models import AuditEvent
 from common.models import Snapshot
-from rbac.models import Grant, GrantRow, Guarded, Reach
+from common.text import with_end
+from rbac.models import Expiring, Given, Grant, GrantRow, Guarded, Reach, latest
 from resources.base.content import Content
 from teams.models import Team
 
@@ -63,10 +64,12 @@ class Resource(Content, Guarded):
         for pk, group in objects.exclude(team=None).values_list("pk", "team__group"):
             yield Grant(pk, Reach.INSIDER, group_id=group)
         shares = Share.objects.filter(resource__in=objects.values("pk"))
+        ends = defaultdict(list)  # guardian has one row, however many sources give the same
         for pk, level, member, group, end in shares.values_list(
             "resource", "level", "member", "team__group", "expires_at"
         ):
-            yield Grant(pk, Reach[level.upper()], member, group, end)
+            ends[Grant(pk, Reach[level.upper()], member, group)].append(end)
+        yield from (grant._replace(expires_at=latest(each)) for grant, each in ends.items())
 
     @classmethod
     def public(cls) -> Q:
@@ -99,27 +102,30 @@ class Level(models.TextChoices):
     CHANGE = "change", _("Change")
 
 
-class Share(models.Model):
+class Share(Given, Expiring):
     """Gives one other team or member `view` or `change`. It never stands in for a role."""
 
     resource = models.ForeignKey(Resource, models.CASCADE, related_name="shares")
     team = models.ForeignKey(Team, models.CASCADE, null=True, blank=True, related_name="shares")
     member = models.ForeignKey(Member, models.CASCADE, null=True, blank=True, related_name="shares")
     level = models.CharField(_("level"), max_length=16, choices=Level)
-    expires_at = models.DateTimeField(_("expires"), null=True, blank=True)
 
     class Meta:
         default_permissions = ()
         constraints = (
             models.CheckConstraint(condition=Q(team=None) ^ Q(member=None), name="share_has_one_holder"),
             # By level too, so that an hour of `change` does not replace a lasting `view`.
-            models.UniqueConstraint(fields=["resource", "team", "level"], name="share_team_unique"),
-            models.UniqueConstraint(fields=["resource", "member", "level"], name="share_member_unique"),
+            models.UniqueConstraint(
+                fields=["resource", "team", "level", "source", "source_id"], name="team_share_by_source"
+            ),
+            models.UniqueConstraint(
+                fields=["resource", "member", "level", "source", "source_id"], name="member_share_by_source"
+            ),
         )
 
     def __str__(self) -> str:
         holder = self.member.email if self.member else f"team {self.team}"
-        return f"{self.level} for {holder}" + (f" until {self.expires_at.isoformat()}" if self.expires_at else "")
+        return with_end(f"{self.level} for {holder}", self.expires_at)
 
     def ending(self, actor: Actor) -> AuditEvent:
         return audit.event(actor, f"{self.resource.kind}.unshare", self.resource, before={"share": str(self)})
@@ -127,10 +133,6 @@ class Share(models.Model):
     @property
     def holder(self) -> Member | Team | None:
         return self.member or self.team
-
-    @property
-    def is_live(self) -> bool:
-        return self.expires_at is None or self.expires_at > timezone.now()
 
 
 def grant_indexes(holder: str) -> list[models.Index]:

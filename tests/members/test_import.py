@@ -182,3 +182,28 @@ def test_a_missing_file_or_account_is_a_sentence(cast):
         run("import_members", "missing.csv", "--account", cast.account.pk)
     with pytest.raises(CommandError, match="There is no account x"):
         run("import_members", "missing.csv", "--account", "x")
+
+
+@pytest.mark.parametrize(
+    ("roles", "expiry", "is_lasting"),
+    [
+        ("Account.Admin", "account.admin={}", False),
+        ("Fin.Admin", "Admin={}", False),
+        ("Fin.Admin;Account.Admin", "Fin.Admin={0};Account.Admin={0}", False),
+        ("Fin.Admin;Account.Admin", "Fin.Admin={}", True),
+    ],
+)
+def test_a_legacy_role_keeps_its_end(load, roles, expiry, is_lasting):
+    end = datetime.now(UTC) + timedelta(days=1)
+    load(f"email,roles,twokey_role_expiry\nada@example.org,{roles},{expiry.format(end.isoformat())}\n", "--legacy")
+    held = Member.objects.get(email="ada@example.org").role_assignments.get()
+    assert (held.role.name, held.expires_at) == ("Admin", None if is_lasting else end)
+
+
+@pytest.mark.parametrize(
+    ("expiry", "cause"),
+    [("Admn=2099-01-01T00:00Z", "“admn” has an end"), ("Admin=2099-01-01T00:00Z;Admin=2098-01-01T00:00Z", "two ends")],
+)
+def test_an_end_that_fits_no_role_of_its_row_is_an_error(load, expiry, cause):
+    with pytest.raises(CommandError, match=f"Line 2: .*{cause}"):
+        load(f"email,roles,twokey_role_expiry\nada@example.org,Admin,{expiry}\n")

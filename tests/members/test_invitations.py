@@ -7,9 +7,11 @@ from django.test import Client
 
 from accounts.models import Member
 from members.services.lifecycle import deactivate
+from rbac.services.assignments import set_roles
 from teams.services import add_members
 from tests.cast import PASSWORD
 from tests.clients import admin_url, api, console, fields_named, refusal, submit
+from tests.factories import RoleFactory, TeamFactory
 from tests.support.processes import free_port
 
 
@@ -76,11 +78,37 @@ class TestWithoutMail:
         assert accept(url)[1].status_code == 302
 
     def test_nobody_gets_a_link_that_sets_an_active_members_password(self, cast):
-        invited, client = invite(cast).json(), api(cast.owner)
-        client.patch(f"members/{invited['id']}/", {"is_active": True})
-        assert accept(invited["invitation_url"])[1].status_code == 410
+        client = api(cast.owner)
         assert refusal(client.post(f"members/{cast.viewer.pk}/resend-invitation/")) == (409, "not_invited")
         assert "/join/" not in console(cast.owner).post(admin_url(cast.viewer, "resend")).text
+
+    @pytest.mark.parametrize("changes", [[True], [False, True]])
+    def test_an_invitee_who_is_made_active_still_joins_by_their_link(self, cast, changes):
+        invited, client = invite(cast).json(), api(cast.owner)
+        for is_active in changes:
+            client.patch(f"members/{invited['id']}/", {"is_active": is_active})
+        assert Client().get(invited["invitation_url"]).status_code == 200
+        resend = f"members/{invited['id']}/resend-invitation/"
+        assert accept(client.post(resend).json()["invitation_url"])[1].status_code == 302
+        assert refusal(client.post(resend)) == (409, "not_invited")
+
+    def test_a_teams_creator_sees_its_invitees_link_only_while_they_could_add_themselves(self, cast):
+        creator = cast.member("Admin")
+        team = TeamFactory(creator=creator)
+        invited = invite(cast, creator, teams=[team.pk]).json()
+        assert Client().get(invited["invitation_url"]).status_code == 200
+        people = RoleFactory(account=cast.account, permissions=["members.manage"])
+        set_roles(actor=cast.operator, member=creator, roles=[people, cast.role("Viewer")])
+        assert Client().get(invited["invitation_url"]).status_code == 410
+        assert api(creator).post(f"members/{invited['id']}/resend-invitation/").json()["invitation_url"] is None
+
+    def test_an_invitations_end_is_that_of_its_roles_and_its_link(self, cast):
+        end = datetime.now(UTC) + timedelta(hours=1)
+        invited = invite(cast, expires_at=end).json()
+        assert Member.objects.get(pk=invited["id"]).role_assignments.get().expires_at == end
+        assert fields_named(invite(cast, email="late@example.org", expires_at="2020-01-01T00:00Z")) == {"expires_at"}
+        with time_machine.travel(end + timedelta(seconds=1)):
+            assert accept(invited["invitation_url"])[1].status_code == 410
 
     def test_resending_is_no_way_into_the_invitees_teams(self, cast):
         invited = invite(cast, cast.owner, teams=[cast.team_a.pk]).json()

@@ -2,6 +2,7 @@ import pytest
 from django.core.management import CommandError
 
 from accounts.models import Member
+from members.services.accounts import update_account
 from resources.models import Channel
 from tests.cast import PASSWORD, with_password
 from tests.clients import admin_url, api, console, fields_named, last_event, refusal, run, submit
@@ -100,3 +101,42 @@ def test_times_show_in_the_members_zone(cast):
     submit(browser, "/profile/", time_zone="Asia/Tokyo")
     assert "JST" in browser.get("/audit/").text
     assert browser.get("/api/v1/audit-events/").json()["results"][0]["time"].endswith("Z")
+
+
+def test_status_can_be_set_as_is_active_can(cast):
+    client, url = api(cast.admin), f"members/{cast.viewer.pk}/"
+    assert client.patch(url, {"status": "deactivated"}).json()["status"] == "deactivated"
+    assert client.put(url, {**client.get(url).json(), "status": "active"}).json()["is_active"]
+    assert client.put(url, {**client.get(url).json(), "is_active": False}).json()["status"] == "deactivated"
+    for status in ("removed", "invited", "asleep"):
+        assert fields_named(client.patch(url, {"status": status})) == {"status"}
+
+
+def test_a_field_that_is_set_elsewhere_is_refused_and_not_ignored(cast):
+    client, member = api(cast.owner), f"members/{cast.viewer.pk}/"
+    for url, field, value in (
+        (member, "teams", []),
+        (member, "is_owner", True),
+        (f"channels/{cast.resource().pk}/", "creator", cast.viewer.pk),
+    ):
+        assert fields_named(client.patch(url, {field: value})) == {field}
+
+
+def test_a_put_keeps_every_field_that_it_leaves_out(cast):
+    for url in (f"teams/{cast.team_a.pk}/", f"channels/{cast.resource().pk}/"):
+        before = api(cast.owner).get(url).json()
+        assert api(cast.owner).put(url, {"description": "New"}).json() == {**before, "description": "New"}
+
+
+def test_a_read_only_external_member_can_still_be_deactivated(cast):
+    update_account(actor=cast.operator, account=cast.account, locks_external_members=True)
+    leavers, client = [cast.member("Viewer") for _ in range(2)], api(cast.admin)
+    Member.objects.filter(pk__in=[each.pk for each in leavers]).update(is_external=True)
+    url, page = f"members/{leavers[0].pk}/", admin_url(leavers[1], "deactivate")
+    for more in ({"name": "New"}, {"roles": []}):
+        assert refusal(client.patch(url, {"is_active": False, **more})) == (409, "externally_managed")
+    assert client.patch(url, {"is_active": False}).json()["status"] == "deactivated"
+    browser = console(cast.admin)
+    assert f'href="{page}"' in browser.get(admin_url(leavers[1])).text
+    assert [browser.get(page).status_code, browser.post(page).status_code] == [200, 302]
+    assert not Member.objects.active().filter(is_external=True).exists()

@@ -1,0 +1,121 @@
+"""The one guard on giving access: nobody hands out what they lack, or for longer than they hold it.
+
+Assignments, invitations, imports, approvals, role edits, group mappings and service keys all ask
+`require_may_hand_out`.
+"""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime
+
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Subquery
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from accounts.models import Account, Member
+from common.errors import Conflict
+from rbac import catalogue
+from rbac.models import Role, RolePermission, latest, outlasts
+from rbac.policy import queries
+from rbac.policy.decisions import held, holds
+from rbac.policy.sets import holders
+from rbac.refusals import Escalation, MissingPermission
+
+
+def require_may_hand_out(
+    actor: Actor, codes: Iterable[str], *, until: datetime | None, to: Collection[Member] = ()
+) -> None:
+    """`until` is None for good. `to` is empty where nobody can say yet who will get it."""
+    codes = set(codes)
+    require_holding(actor, codes)
+    require_outranking(actor, to)
+    require_unlocked(actor, to)
+    if too_short := {code: end for code, end in ends(actor).items() if code in codes and outlasts(until, end)}:
+        raise Escalation.beyond(too_short)
+
+
+def require_may_stand_in(actor: Actor, member: Member) -> None:
+    """To bring a member's access back, or to be able to become them, is to hand out all that they have."""
+    require_outranking(actor, [member])
+    if ends(actor):
+        for each in queries.assignments().filter(member=member).prefetch_related("role__entries"):
+            require_may_hand_out(actor, each.role.permissions, until=each.expires_at)
+
+
+def ends(actor: Actor) -> dict[str, datetime]:
+    """When each permission ends that the actor holds only for a time. A service key has its maker's."""
+    if actor.key and not actor.key.is_personal:
+        return {code: datetime.fromisoformat(end) for code, end in actor.key.makers_ends.items()}
+    if actor.member.is_owner:
+        return {}
+    found: dict[str, datetime | None] = {}
+    for code, end in queries.assignments().filter(member=actor.member).values_list("role__entries__code", "expires_at"):
+        found[code] = latest([end, found.get(code, end)])
+    return {code: end for code, end in found.items() if code and end}
+
+
+def longest(actor: Actor, codes: Collection[str]) -> datetime | None:
+    """The latest `until` that the actor could give all of these for."""
+    return min((end for code, end in ends(actor).items() if code in codes), default=None)
+
+
+def require_permission(actor: Actor, *codes: str) -> None:
+    for code in codes:
+        if not holds(actor, code):
+            raise MissingPermission(code)
+
+
+def require_holding(actor: Actor, codes: Iterable[str]) -> None:
+    if lacking := catalogue.ALL.intersection(codes) - held(actor):
+        raise Escalation.over(lacking)
+
+
+def require_outranking(actor: Actor, members: Collection[Member]) -> None:
+    """By what their roles give, active or not: an invited Admin is an Admin in waiting."""
+    if held(actor) == catalogue.ALL:
+        return
+    if any(member.is_owner for member in members):
+        require_holding(actor, catalogue.ALL)
+    theirs = queries.assignments().filter(member__in=[member.pk for member in members])
+    require_holding(actor, theirs.values_list("role__entries__code", flat=True).distinct())
+
+
+def require_may_give(actor: Actor, roles: Iterable[Role], members: Collection[Member] = ()) -> None:
+    """To give these roles to these members for some time, or to take them away."""
+    require_permission(actor, "members.manage")
+    require_holding(actor, {code for role in roles for code in role.permissions})
+    require_outranking(actor, members)
+    require_unlocked(actor, members)
+
+
+def require_unlocked(actor: Actor, members: Collection[Member]) -> None:
+    """An account can leave its externally managed members to their provider or directory alone."""
+    if not actor.agent and any(_is_locked(actor.member.account, member) for member in members):
+        raise Conflict(
+            _("This member is managed by single sign-on or SCIM, and is read-only here."), code="externally_managed"
+        )
+
+
+def _is_locked(account: Account, member: Member) -> bool:
+    return member.is_external and not member.is_owner and account.locks_external_members
+
+
+def giveable(actor: Actor, *, role: str, member: str) -> Q:
+    """`require_may_give` as a filter, for rows whose fields `role` and `member` name the pair."""
+    if not holds(actor, "members.manage"):
+        return Q(pk__in=[])
+    unlocked = Q(**{f"{member}__is_external": False}) if actor.member.account.locks_external_members else Q()
+    if not (lacking := catalogue.ALL - held(actor)):
+        return unlocked
+    in_role = RolePermission.objects.filter(role=OuterRef(role), code__in=lacking)
+    in_member = queries.assignments().filter(member=OuterRef(member), role__entries__code__in=lacking)
+    return Q(unlocked, ~Exists(in_role), ~Exists(in_member), **{f"{member}__is_owner": False})
+
+
+def givers(role: Role, member: Member) -> QuerySet[Member]:
+    """The members for whom `require_may_give` passes."""
+    if _is_locked(role.account, member):
+        return Member.objects.none()
+    needed = {"members.manage"} | role.permissions | held(Actor(member))
+    mine = queries.assignments().filter(member=OuterRef("pk"), role__entries__code__in=needed)
+    count = Subquery(mine.values("member").annotate(n=Count("role__entries__code", distinct=True)).values("n"))
+    return holders(role.account_id, "members.manage").alias(n=count).filter(Q(is_owner=True) | Q(n=len(needed)))
