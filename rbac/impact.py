@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from django.db import models
@@ -14,7 +15,7 @@ from accounts.writes import rehearsal, reload, writing
 from common.batches import batches
 from common.models import kind_of
 from rbac import catalogue, grants, policy
-from rbac.models import Guarded, Reach, Role
+from rbac.models import Guarded, Reach, Role, outlasts
 from rbac.policy import Action, queries
 from rbac.policy.ledger import Key, Ledger, ledger
 
@@ -26,10 +27,27 @@ MOST_GROUPS = 30
 class Access(NamedTuple):
     permissions: frozenset[str] = frozenset()
     actions: frozenset[tuple[Key, Action]] = frozenset()
+    #: Those of both that the member has now either way, each with the time from which the change shows.
+    later: frozenset[tuple[Any, datetime]] = frozenset()
 
     @property
     def is_empty(self) -> bool:
         return not (self.permissions or self.actions)
+
+    def by_time(self) -> list[tuple[datetime | None, "Access"]]:
+        """What changes at once, and then at each later time."""
+        times = dict(self.later)
+        parts = [
+            (
+                at,
+                Access(
+                    frozenset(each for each in self.permissions if times.get(each) == at),
+                    frozenset(each for each in self.actions if times.get(each) == at),
+                ),
+            )
+            for at in (None, *sorted(set(times.values())))
+        ]
+        return [(at, part) for at, part in parts if not part.is_empty]
 
 
 class Change(NamedTuple):
@@ -55,7 +73,7 @@ class Impact:
     def digest(self) -> str:
         """Lets a page tell that what was confirmed is still what would happen."""
         canonical = {
-            change: [(sorted(side.permissions), sorted(side.actions)) for side in change]
+            change: [(sorted(side.permissions), sorted(side.actions), sorted(map(repr, side.later))) for side in change]
             for change in set(self.changes.values())
         }
         return hashlib.sha256(
@@ -81,6 +99,9 @@ class Impact:
             "hidden_objects": len(by_object) - len(visible),
         }
 
+    def timeline(self, access: Access) -> list[dict[str, Any]]:
+        return [{"at": at, **self.describe(part)} for at, part in access.by_time()]
+
     def groups(self) -> list[dict[str, Any]]:
         """Members to whom the same thing happens, together, for a page."""
         by_change = defaultdict(list)
@@ -92,7 +113,7 @@ class Impact:
             {
                 "members": [people[pk] for pk in ids[:MOST_MEMBERS_NAMED]],
                 "more_members": len(ids[MOST_MEMBERS_NAMED:]),
-                **{name: None if side.is_empty else self.describe(side) for name, side in change._asdict().items()},
+                **{name: self.timeline(side) for name, side in change._asdict().items()},
             }
             for change, ids in shown
         ]
@@ -155,29 +176,37 @@ class Watch:
 def _compare(before: Ledger, after: Ledger) -> dict[int, Change]:
     members = before.permissions.keys() | after.permissions.keys()
     touched: dict[int, set[Key]] = defaultdict(set)
-    for (member, key), _reach in before.granted.items() ^ after.granted.items():
+    for (member, key), _grant in (
+        *(before.granted.items() ^ after.granted.items()),
+        *(before.grant_ends.items() ^ after.grant_ends.items()),
+    ):
         touched[member].add(key)
     for_everyone = {key for key, _reach in before.floor.items() ^ after.floor.items()}
     changes = {}
     for member in members:
-        old, new = (
-            Access(
-                each.permissions.get(member, frozenset()),
-                frozenset(
-                    (key, action)
-                    for key in for_everyone | touched.get(member, set())
-                    for action in each.actions(member, key)
-                ),
-            )
-            for each in (before, after)
-        )
+        old, new = (_ends(each, member, for_everyone | touched.get(member, set())) for each in (before, after))
         if old != new:
-            changes[member] = Change(_minus(new, old), _minus(old, new))
+            changes[member] = Change(_beyond(new, old), _beyond(old, new))
     return changes
 
 
-def _minus(left: Access, right: Access) -> Access:
-    return Access(left.permissions - right.permissions, left.actions - right.actions)
+def _ends(facts: Ledger, member: int, keys: set[Key]) -> dict[Any, datetime | None]:
+    """Each permission, and each action on one of the objects, that the member has, with its end."""
+    found: dict[Any, datetime | None] = dict.fromkeys(facts.permissions.get(member, ()))
+    found.update(facts.permission_ends.get(member, {}))
+    for key in keys:
+        found |= {(key, action): facts.action_end(member, key, action) for action in facts.actions(member, key)}
+    return found
+
+
+def _beyond(left: dict[Any, datetime | None], right: dict[Any, datetime | None]) -> Access:
+    """What `left` has that `right` lacks, or has for less long."""
+    more = [each for each, end in left.items() if each not in right or outlasts(end, right[each])]
+    return Access(
+        frozenset(each for each in more if isinstance(each, str)),
+        frozenset(each for each in more if not isinstance(each, str)),
+        frozenset((each, at) for each in more if (at := right.get(each))),
+    )
 
 
 def _names(actor: Actor, objects: dict[type[Guarded], list[int]]) -> dict[Key, str]:

@@ -122,6 +122,14 @@ def latest(ends: Iterable[datetime | None]) -> datetime | None:
     return None if None in times else max(filter(None, times))
 
 
+def temporary(permissions: Iterable[tuple[str, datetime | None]]) -> dict[str, datetime]:
+    """From each permission of each role with that role's end: when those end that no role gives for good."""
+    found: dict[str, datetime | None] = {}
+    for code, end in permissions:
+        found[code] = latest([end, found.get(code, end)])
+    return {code: end for code, end in found.items() if code and end}
+
+
 class SourceType(models.TextChoices):
     HAND = "hand", _("By hand")
     REQUEST = "request", _("On request")

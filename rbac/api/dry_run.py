@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from common.api.fields import QuerySerializer, Serializer
 from common.api.pagination import CursorPagination
-from rbac.impact import Impact
+from rbac.impact import Access, Impact
 
 
 class DryRunSerializer(QuerySerializer):
@@ -24,11 +24,19 @@ class AffectedSerializer(Serializer):
     actions = serializers.ListField(child=serializers.CharField())
 
 
-class GainOrLossSerializer(Serializer):
+class AccessSerializer(Serializer):
     permissions = serializers.ListField(child=serializers.CharField())
     objects = AffectedSerializer(many=True)
     more_objects = serializers.IntegerField()
     hidden_objects = serializers.IntegerField()
+
+
+class LaterSerializer(AccessSerializer):
+    at = serializers.DateTimeField()
+
+
+class GainOrLossSerializer(AccessSerializer):
+    later = LaterSerializer(many=True, help_text="The parts that show only from a later time, where an end has moved.")
 
 
 class MemberImpactSerializer(Serializer):
@@ -49,8 +57,12 @@ class ImpactSerializer(Serializer):
 def impact_response(impact: Impact, request: Request) -> Response:
     page: dict[str, Any] = CursorPagination().page_of(sorted(impact.changes), request).data
     page["results"] = [
-        {"member": pk, **{name: impact.describe(side) for name, side in impact.changes[pk]._asdict().items()}}
+        {"member": pk, **{name: _side(impact, side) for name, side in impact.changes[pk]._asdict().items()}}
         for pk in page["results"]
     ]
     summary = {"dry_run": True, "loses_own_access": impact.loses_own_access, "count": len(impact.changes)}
     return Response(ImpactSerializer({**summary, **page}).data)
+
+
+def _side(impact: Impact, access: Access) -> dict[str, Any]:
+    return {**impact.describe(access), "later": [each for each in impact.timeline(access) if each["at"]]}

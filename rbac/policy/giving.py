@@ -14,7 +14,7 @@ from accounts.actor import Actor
 from accounts.models import Account, Member
 from common.errors import Conflict
 from rbac import catalogue
-from rbac.models import Role, RolePermission, latest, outlasts
+from rbac.models import Role, RolePermission, outlasts, temporary
 from rbac.policy import queries
 from rbac.policy.decisions import held, holds
 from rbac.policy.sets import holders
@@ -47,10 +47,8 @@ def ends(actor: Actor) -> dict[str, datetime]:
         return {code: datetime.fromisoformat(end) for code, end in actor.key.makers_ends.items()}
     if actor.member.is_owner:
         return {}
-    found: dict[str, datetime | None] = {}
-    for code, end in queries.assignments().filter(member=actor.member).values_list("role__entries__code", "expires_at"):
-        found[code] = latest([end, found.get(code, end)])
-    return {code: end for code, end in found.items() if code and end}
+    mine = queries.assignments().filter(member=actor.member)
+    return temporary(mine.values_list("role__entries__code", "expires_at"))
 
 
 def longest(actor: Actor, codes: Collection[str]) -> datetime | None:

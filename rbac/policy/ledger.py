@@ -3,16 +3,17 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from accounts.models import Member
 from rbac import catalogue
 from rbac.grants import tables
-from rbac.models import Guarded, Reach, RolePermission
+from rbac.models import Guarded, Reach, RolePermission, latest, temporary
 from rbac.policy import queries
 from rbac.policy.decisions import Decision, effective_reach, spans_kinds
-from rbac.policy.rules import OBJECT_ACTIONS, Action, rule_for
+from rbac.policy.rules import OBJECT_ACTIONS, RULES, Action, rule_for
 
 
 class Key(NamedTuple):
@@ -30,12 +31,27 @@ class Ledger:
     #: What privacy alone gives everyone, on each object that exists.
     floor: dict[Key, Reach] = field(default_factory=dict)
     granted: dict[tuple[int, Key], Reach] = field(default_factory=dict)
+    #: By member, the permissions that they hold only until a time.
+    permission_ends: dict[int, dict[str, datetime]] = field(default_factory=dict)
+    #: Each grant with its end, for the members and objects of which some grant has one.
+    grant_ends: dict[tuple[int, Key], frozenset[tuple[Reach, datetime | None]]] = field(default_factory=dict)
 
     def actions(self, member: int, key: Key) -> frozenset[Action]:
         if member not in self.permissions or key not in self.floor:
             return frozenset()
         granted = max(self.floor[key], self.granted.get((member, key), Reach.NONE))
         return _actions(key.kind, self.permissions[member], effective_reach(member == self.owner, granted))
+
+    def permission_end(self, member: int, code: str | None) -> datetime | None:
+        return self.permission_ends.get(member, {}).get(code or "")
+
+    def action_end(self, member: int, key: Key, action: Action) -> datetime | None:
+        """Of one of `actions`: when the first of its two keys goes."""
+        rule, grants = RULES[key.kind][action], self.grant_ends.get((member, key))
+        ends = [self.permission_end(member, rule.permission)]
+        if grants and member != self.owner and self.floor[key] < rule.reach:
+            ends.append(latest(end for reach, end in grants if reach >= rule.reach))
+        return min(filter(None, ends), default=None)
 
 
 @lru_cache(maxsize=1024)
@@ -65,8 +81,12 @@ def _read_permissions(found: Ledger, account_id: int, people: Any) -> None:
     codes, roles = defaultdict(set), defaultdict(set)
     for role, code in RolePermission.objects.filter(role__account=account_id).values_list("role", "code"):
         codes[role].add(code)
-    for member, role in queries.assignments().filter(member__in=people).values_list("member", "role"):
+    ends: dict[int, list[tuple[int, datetime | None]]] = defaultdict(list)
+    for member, role, end in (
+        queries.assignments().filter(member__in=people).values_list("member", "role", "expires_at")
+    ):
         roles[member].add(role)
+        ends[member].append((role, end))
     unions = {
         held: catalogue.ALL & set().union(*(codes[role] for role in held))
         for held in set(map(frozenset, roles.values()))
@@ -76,6 +96,8 @@ def _read_permissions(found: Ledger, account_id: int, people: Any) -> None:
             catalogue.ALL if is_owner else unions.get(frozenset(roles.get(member, ())), frozenset())
         )
         found.owner = member if is_owner else found.owner
+        if not is_owner and any(end for _role, end in ends[member]):
+            found.permission_ends[member] = temporary((code, end) for role, end in ends[member] for code in codes[role])
 
 
 def _read_grants(found: Ledger, people: Any, model: Any, ids: Any) -> None:
@@ -89,9 +111,13 @@ def _read_grants(found: Ledger, people: Any, model: Any, ids: Any) -> None:
     public = set(rows.filter(model.public()).values_list("pk", flat=True))
     found.floor |= {key: Reach.VIEW if pk in public else Reach.NONE for pk, key in keys.items()}
     users, groups = (each.filter(content_object__in=rows) for each in queries.grant_rows(model, Reach.VIEW))
+    ends = defaultdict(list)
     for holder, grants in (("user", users), ("group__user", groups)):
-        for member, pk, codename in grants.filter(**{f"{holder}__in": people}).values_list(
-            holder, "content_object", "permission__codename"
+        for member, pk, codename, end in grants.filter(**{f"{holder}__in": people}).values_list(
+            holder, "content_object", "permission__codename", "expires_at"
         ):
-            pair = (member, keys[pk])
-            found.granted[pair] = max(reaches.get(codename, Reach.NONE), found.granted.get(pair, Reach.NONE))
+            ends[member, keys[pk]].append((reaches.get(codename, Reach.NONE), end))
+    for pair, each in ends.items():
+        found.granted[pair] = max(reach for reach, _end in each)
+        if any(end for _reach, end in each):
+            found.grant_ends[pair] = frozenset(each)

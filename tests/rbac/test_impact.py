@@ -18,6 +18,7 @@ from resources.services import update_resource
 from resources.shares import share
 from teams.models import Team
 from teams.services import delete_team, update_team
+from tests.cast import in_hours
 from tests.clients import FormValues, admin_url, api, console, refusal, submit
 from tests.factories import RoleFactory, TeamFactory
 
@@ -165,3 +166,23 @@ def test_leaving_a_team_and_a_bulk_move_show_their_impact_first(cast):
     form = {"action": "move_selected", "_selected_action": [channel.pk], "post": "yes", "team": "", "_review": ""}
     assert "You would lose access yourself" in browser.post("/admin/resources/channel/", form).text
     assert (Channel.objects.get().team, cast.team_a.member_ids) == (cast.team_a, [cast.responder.pk])
+
+
+def test_an_earlier_end_shows_as_a_loss_from_that_time(cast):
+    role, end = cast.role("Responder"), in_hours(5).replace(second=0, microsecond=0)
+    give = {"members": [cast.responder.pk], "expires_at": end}
+    [change] = api(cast.admin).post(f"roles/{role.pk}/give/?dry_run=true", give).json()["results"]
+    [later] = change["loses"]["later"]
+    assert (later["at"], set(later["permissions"])) == (end.isoformat().replace("+00:00", "Z"), role.permissions)
+    assert (change["loses"]["permissions"], change["gains"]["permissions"]) == (later["permissions"], [])
+    form = {"members": cast.responder.pk, "expires_at": f"{end:%Y-%m-%dT%H:%M}", "_save": ""}
+    assert "Loses on" in console(cast.admin).post(admin_url(role, "members"), form).text
+    assert cast.responder.role_assignments.get().expires_at is None
+
+
+def test_a_shares_later_end_shows_as_a_gain_of_what_only_it_gives(cast):
+    channel = cast.resource()
+    given = share(actor=cast.operator, resource=channel, member=cast.outsider, level="change", expires_at=in_hours(1))
+    url = f"channels/{channel.pk}/shares/{given.pk}/?dry_run=true"
+    [change] = api(cast.responder).patch(url, {"expires_at": None}).json()["results"]
+    assert [each["objects"][0]["actions"] for each in change["gains"]["later"]] == [["change"]]
