@@ -14,7 +14,8 @@ from accounts.models import Account, Member
 from accounts.writes import rehearsal, reload, writing
 from common.batches import batches
 from common.models import kind_of
-from rbac import catalogue, grants, policy
+from rbac import catalogue, grants, kept, policy
+from rbac.kept import Kept
 from rbac.models import Guarded, Reach, Role, outlasts
 from rbac.policy import Action, queries
 from rbac.policy.ledger import Key, Ledger, ledger
@@ -63,6 +64,12 @@ class Impact:
     changes: dict[int, Change] = field(default_factory=dict)
     #: Of the objects that the actor may view. The others are only counted.
     names: dict[Key, str] = field(default_factory=dict)
+    #: What those who would leave a team still have of it.
+    kept: Kept = field(default_factory=Kept)
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.changes or self.kept)
 
     @property
     def loses_own_access(self) -> bool:
@@ -128,7 +135,7 @@ def preview(actor: Actor, targets: Sequence[models.Model], apply: Callable[[], o
             with rehearsal(actor):
                 apply()
                 members = watch.members()
-                after = ledger(actor.account_id, members, watch.objects)
+                after, still = ledger(actor.account_id, members, watch.objects), watch.still_tied()
         finally:
             actor.held = None
             for target, pk in zip(targets, ids, strict=True):
@@ -136,9 +143,8 @@ def preview(actor: Actor, targets: Sequence[models.Model], apply: Callable[[], o
         for target in targets:
             reload(target)
         actor.refresh()
-        return Impact(
-            actor, _compare(ledger(actor.account_id, members, watch.objects), after), _names(actor, watch.objects)
-        )
+        changes = _compare(ledger(actor.account_id, members, watch.objects), after)
+        return Impact(actor, changes, _names(actor, watch.objects), kept.describe(actor, still))
 
 
 class Watch:
@@ -147,6 +153,7 @@ class Watch:
     def __init__(self, targets: Sequence[Any]) -> None:
         self.objects: dict[type[Guarded], list[int]] = {}
         self.members: Callable[[], set[int] | None] = set
+        self.still_tied: Callable[[], list[kept.Tie]] = list
         first, ids = targets[0] if targets else None, [target.pk for target in targets]
         if isinstance(first, Role | Account):
             self.members = lambda: None
@@ -168,9 +175,10 @@ class Watch:
             creator = model.objects.filter(pk=pk).values_list("creator", flat=True)
             return {*(("member", each) for each in joined), *(("creator", each) for each in creator)}
 
-        before = ties()
+        before, leavers = ties(), set(team.leavers.values_list("member", flat=True))
+        self.still_tied = lambda: kept.ties(group, {member for tie, member in before if tie == "member"})
         # Everyone could view a team that is now gone.
-        self.members = lambda: {member for _tie, member in before ^ now} if (now := ties()) else None
+        self.members = lambda: {member for _tie, member in before ^ now} | leavers if (now := ties()) else None
 
 
 def _compare(before: Ledger, after: Ledger) -> dict[int, Change]:

@@ -8,10 +8,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.models import Member
-from common.api.fields import IdFilter, IdsField
+from common.api.fields import IdFilter, IdsField, Serializer
+from rbac.api.dry_run import KeptSerializer
 from rbac.api.guarded import GuardedFilters, GuardedSerializer, GuardedViewSet
 from rbac.policy import Action
-from teams import services
+from teams import leavers, services
 from teams.models import Team
 
 
@@ -23,6 +24,10 @@ class TeamSerializer(GuardedSerializer[Team]):
         fields = ("id", "name", "description", "members", "creator", "allowed_actions")
 
 
+class LeaversSerializer(Serializer):
+    members = IdsField(allow_empty=False)
+
+
 class TeamFilters(GuardedFilters):
     member = IdFilter(field_name="group__user")
 
@@ -31,7 +36,7 @@ class TeamViewSet(GuardedViewSet[Team]):
     queryset = Team.objects.all()
     serializer_class = TeamSerializer
     filterset_class = TeamFilters
-    needs = {**GuardedViewSet.needs, "leave": Action.VIEW}
+    needs = {**GuardedViewSet.needs, **dict.fromkeys(("leave", "kept_access", "end_kept_access"), Action.VIEW)}
 
     def for_display(self, queryset: Any) -> Any:
         members = Prefetch("group__user_set", Member.objects.only("pk"))
@@ -52,3 +57,16 @@ class TeamViewSet(GuardedViewSet[Team]):
         """Any member of a team may leave it."""
         services.leave_team(actor=self.actor, team=self.get_object())
         return Response(status=status.HTTP_204_NO_CONTENT)
+
+    @extend_schema(responses=KeptSerializer)
+    @action(["GET"], detail=True, url_path="kept-access")
+    def kept_access(self, request: Request, pk: str) -> Response:
+        """What those who have left still have of the team and its resources."""
+        return Response(KeptSerializer(leavers.kept_by_leavers(self.actor, self.get_object())).data)
+
+    @extend_schema(request=LeaversSerializer, responses=KeptSerializer)
+    @action(["POST"], detail=True, url_path="end-kept-access")
+    def end_kept_access(self, request: Request, pk: str) -> Response:
+        """The owner takes their creator's places, and their own shares end. The answer has what is left."""
+        leavers.end_kept_access(actor=self.actor, team=self.get_object(), **self.body(LeaversSerializer))
+        return self.kept_access(request, pk)

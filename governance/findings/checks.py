@@ -15,7 +15,8 @@ from accounts.actor import Actor
 from accounts.models import ApiKey, Member, Status
 from common.errors import NotFound
 from common.tables.writer import csv_lines
-from common.text import moment
+from common.text import moment, some
+from governance.findings import leftovers
 from rbac import catalogue, policy
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, queries
@@ -84,6 +85,21 @@ def findings(actor: Actor) -> list[Finding]:
             _("Teams with no active member"),
             _("Add members, or delete the team."),
             Team.objects.filter(~Exists(active_members), account=account),
+        ),
+        finding(
+            "resources-kept-by-leavers",
+            _("Resources that someone kept after leaving their team"),
+            _("End it on the team's Leavers tab, or share again to show that it is meant."),
+            leftovers.kept_resources(account),
+            lambda each: Item(each, some(leftovers.keepers(each)), _leavers_page(each.team_id)),
+            viewable,
+        ),
+        finding(
+            "teams-kept-by-leavers",
+            _("Teams whose creator has left, and can still change them"),
+            _("Hand each team over to one of its members."),
+            leftovers.kept_teams(account),
+            lambda each: Item(each, str(each.creator), _leavers_page(each.pk)),
         ),
         finding(
             "members-without-role",
@@ -166,3 +182,7 @@ def permission_table(actor: Actor) -> Iterator[str]:
 
 def _until(holder: object, row: Any) -> str:
     return _("%(name)s, until %(end)s") % {"name": holder, "end": moment(row.expires_at)}
+
+
+def _leavers_page(team_id: int) -> str:
+    return reverse("admin:teams_team_leavers", args=[team_id])

@@ -45,6 +45,24 @@ class MemberImpactSerializer(Serializer):
     loses = GainOrLossSerializer()
 
 
+class KeptItemSerializer(Serializer):
+    member = serializers.IntegerField(source="member.pk")
+    kind = serializers.CharField(source="object.kind")
+    id = serializers.IntegerField(source="object.pk")
+    name = serializers.CharField(source="object.name")
+    path = serializers.ChoiceField(["creator", "share"])
+    level = serializers.CharField()
+    through = serializers.CharField(source="tie.through", allow_null=True, help_text="The team that has the share.")
+    expires_at = serializers.DateTimeField(source="tie.expires_at", allow_null=True)
+    can_end = serializers.BooleanField()
+
+
+class KeptSerializer(Serializer):
+    items = KeptItemSerializer(many=True)
+    more = serializers.IntegerField()
+    hidden = serializers.IntegerField(help_text="Of objects that you may not view.")
+
+
 class ImpactSerializer(Serializer):
     dry_run = serializers.BooleanField()
     loses_own_access = serializers.BooleanField()
@@ -52,6 +70,7 @@ class ImpactSerializer(Serializer):
     next = serializers.CharField(allow_null=True, help_text="Send the same request there.")
     previous = serializers.CharField(allow_null=True)
     results = MemberImpactSerializer(many=True)
+    kept = KeptSerializer(help_text="What those who would leave a team still have of it.")
 
 
 def impact_response(impact: Impact, request: Request) -> Response:
@@ -61,7 +80,7 @@ def impact_response(impact: Impact, request: Request) -> Response:
         for pk in page["results"]
     ]
     summary = {"dry_run": True, "loses_own_access": impact.loses_own_access, "count": len(impact.changes)}
-    return Response(ImpactSerializer({**summary, **page}).data)
+    return Response(ImpactSerializer({**summary, **page, "kept": impact.kept}).data)
 
 
 def _side(impact: Impact, access: Access) -> dict[str, Any]:

@@ -80,6 +80,8 @@ class PolicyAdmin(ListAdmin[E]):
                     form.require_unchanged()
                     targets = [obj] if ACCESS_FIELDS & form.values().keys() else []
                     review = save_or_review(request, targets, lambda: self.update_object(actor, obj, form.values()))
+                    if review is None:
+                        self.after_change(request, obj)
                 if review is None:
                     messages.success(request, _("Saved “%(name)s”.") % {"name": obj})
                     return self.back_to(request, obj)
@@ -87,6 +89,9 @@ class PolicyAdmin(ListAdmin[E]):
         return self.render(
             request, self.change_template, obj, form=form, impact=review, **self.change_context(actor, obj)
         )
+
+    def after_change(self, request: HttpRequest, obj: E) -> None:
+        """For what the review offered besides the change. It is part of the same write."""
 
     def change_context(self, actor: Actor, obj: E) -> dict[str, Any]:
         return {"refusal": policy.refusal(actor, Action.CHANGE, obj), "buttons": self.buttons(actor, obj)}

@@ -31,4 +31,4 @@ def unconfirmed(
     if not targets or not {"_save", "_review"} & request.POST.keys():
         return None
     found = impact.preview(actor_of(request), targets, apply)
-    return found if found.changes and found.digest != request.POST.get("_review") else None
+    return found if found.has_news and found.digest != request.POST.get("_review") else None

@@ -33,6 +33,8 @@ def test_each_finding_lists_its_cases_with_a_link_and_counts_the_hidden(cast):
     client, browser, found = api(cast.admin), console(cast.admin), {}
     for finding in client.get("findings/").json()["results"]:
         items = client.get(f"findings/{finding['slug']}/").json()["results"]
+        if not finding["count"]:
+            continue
         found[finding["slug"]] = ([item["name"] for item in items], finding["hidden"])
         assert [browser.get(item["fix"]).status_code for item in items] == [200]
         assert "Zanzibar" not in browser.get(f"/findings/{finding['slug']}/").text

@@ -1,0 +1,38 @@
+"""What people who have gone, from a team or from the account, have left behind."""
+
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+
+from accounts.models import Member, Status
+from rbac.models import unexpired
+from resources.models import Resource, Share
+from teams.models import Leaver, Team
+
+
+def kept_teams(account_id: int) -> QuerySet[Team]:
+    left = _leavers(account_id).filter(member=F("team__creator"))
+    return Team.objects.filter(pk__in=left.values("team")).select_related("creator")
+
+
+def kept_resources(account_id: int) -> QuerySet[Resource]:
+    created = _leavers(account_id).filter(team__resources__creator=F("member")).values("team__resources")
+    return Resource.objects.filter(Q(pk__in=created) | Q(pk__in=_kept_shares(account_id).values("resource")))
+
+
+def keepers(resource: Resource) -> QuerySet[Member]:
+    as_creator = _leavers(resource.account_id).filter(team=resource.team_id, member=resource.creator_id)
+    by_share = _kept_shares(resource.account_id).filter(resource=resource)
+    return Member.objects.filter(Q(pk__in=as_creator.values("member")) | Q(pk__in=by_share.values("member")))
+
+
+def _leavers(account_id: int) -> QuerySet[Leaver]:
+    return Leaver.objects.filter(team__account=account_id, member__is_owner=False).exclude(
+        member__status=Status.REMOVED
+    )
+
+
+def _kept_shares(account_id: int) -> QuerySet[Share]:
+    """A share that was made after they left is meant."""
+    left = _leavers(account_id).filter(team=OuterRef("resource__team"), member=OuterRef("member"))
+    return Share.objects.filter(
+        unexpired(), Q(Exists(left), given_at=None) | Q(Exists(left.filter(left_at__gte=OuterRef("given_at"))))
+    )

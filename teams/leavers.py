@@ -1,0 +1,44 @@
+"""Ending what people keep after they have left a team."""
+
+from collections.abc import Collection
+
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from accounts.writes import account_write
+from audit import log as audit
+from common.errors import Refusal
+from rbac import grants, kept, policy
+from rbac.models import Reach
+from rbac.policy import Action, Ref
+from rbac.services.guarded import replace_creator
+from teams.models import Team
+
+
+def kept_by_leavers(actor: Actor, team: Team) -> kept.Kept:
+    return kept.describe(actor, _ties(team))
+
+
+@account_write
+def end_kept_access(*, actor: Actor, team: Team, members: Collection[Ref]) -> None:
+    """As far as the actor could hand over or stop sharing each object. The owner takes the creator's place."""
+    policy.require(actor, Action.VIEW, team)
+    ids = {policy.id_of(member) for member in members}
+    found = [tie for tie in _ties(team) if tie.member_id in ids]
+    if not (ending := kept.endable(actor, found)) and found:
+        raise Refusal(_("Only an insider who manages these objects can end this access."), code="cannot_end")
+    for model in {tie.model for tie in ending}:
+        ties = [tie for tie in ending if tie.model is model]
+        created = model._default_manager.filter(pk__in=[tie.object_id for tie in ties if tie.reach is Reach.INSIDER])
+        replace_creator(actor, list(created.select_related("creator")), team.account.owner)
+    for tie in ending:
+        if tie.reach < Reach.INSIDER:
+            resource = team.resources.get(pk=tie.object_id)
+            shares = resource.shares.filter(member=tie.member_id)
+            audit.append(share.ending(actor) for share in shares)
+            shares.delete()
+            grants.sync(resource)
+
+
+def _ties(team: Team) -> list[kept.Tie]:
+    return kept.ties(team.group_id, list(team.leavers.values_list("member", flat=True)))
