@@ -1,8 +1,12 @@
 """What other systems call our members and teams."""
 
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
+from accounts.actor import Actor
 from accounts.models import Member
+from audit import log as audit
+from audit.models import AuditEvent
 from teams.models import Team
 
 
@@ -26,7 +30,11 @@ class ScimGroup(models.Model):
     external_id = models.CharField(max_length=500, db_index=True)
 
     class Meta:
+        verbose_name = _("SCIM group")
         default_permissions = ()
+
+    def ending(self, actor: Actor) -> AuditEvent:
+        return audit.event(actor, "team.deprovision", self.team, before={"externalId": self.external_id})
 
 
 class FlashdutyRef(models.Model):
@@ -38,3 +46,7 @@ class FlashdutyRef(models.Model):
 
     class Meta:
         default_permissions = ()
+
+    def ending(self, actor: Actor) -> AuditEvent:
+        """Only a team's, since a member's row is never deleted."""
+        return audit.event(actor, "team.change", self.team, before={"ref_id": self.ref_id})

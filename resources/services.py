@@ -59,7 +59,7 @@ def edit_parts(*, actor: Actor, resource: R, name: str, edit: Callable[[Rows], R
 
 @account_write
 def delete_resource(*, actor: Actor, resource: Resource) -> None:
-    delete_unreferenced(actor, resource, resource)
+    delete_unreferenced(actor, resource, resource, **resource.bulk())
 
 
 def _own_team(actor: Actor, ref: Ref | None) -> Team | None:

@@ -8,7 +8,10 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from accounts.actor import Actor
 from accounts.models import Member, Status
+from audit import log as audit
+from audit.models import AuditEvent
 from common import context, crypto
 from common.errors import invalid
 from common.text import validate_one_line, with_end
@@ -153,6 +156,9 @@ class GroupMapping(Expiring):
         gift = f"gives the role {self.role}" if self.role else f"joins the team {self.team}"
         return with_end(f"{self.group} {gift}", self.expires_at)
 
+    def ending(self, actor: Actor) -> AuditEvent:
+        return audit.event(actor, "provider.delete_mapping", self.provider, before={"mapping": str(self)})
+
 
 class Identity(models.Model):
     """Ties a provider's stable subject to a member, whatever their address later becomes."""
@@ -164,10 +170,17 @@ class Identity(models.Model):
     subject = models.CharField(max_length=255)
 
     class Meta:
+        verbose_name = _("link to a member")
+        verbose_name_plural = _("links to members")
         default_permissions = ()
         constraints = (
             models.UniqueConstraint(
                 fields=["provider", "subject"], condition=~Q(subject=""), name="identity_subject_unique"
             ),
             models.UniqueConstraint(fields=["provider", "member"], name="identity_member_unique"),
+        )
+
+    def ending(self, actor: Actor) -> AuditEvent | None:
+        return (
+            audit.event(actor, "member.unlink", self.member, before={"subject": self.subject}) if self.subject else None
         )

@@ -15,6 +15,7 @@ from rbac import policy, presets
 from rbac.catalogue import Preset
 from rbac.models import Named, Role, unexpired
 from rbac.policy import Action, Ref, guards
+from rbac.services import deleting
 from rbac.services.assignments import require_future
 from sso.models import GroupMapping, Provider
 from teams.models import Team
@@ -43,8 +44,7 @@ def update_provider(*, actor: Actor, provider: Provider, **fields: Any) -> Provi
 def delete_provider(*, actor: Actor, provider: Provider) -> None:
     """Its members stay, with the roles and teams that they have."""
     policy.require(actor, Action.DELETE, provider)
-    audit.record(actor, "provider.delete", provider, before=provider.snapshot())
-    provider.delete()
+    deleting.delete(actor, provider)
 
 
 def try_provider(actor: Actor, provider: Provider) -> str:
@@ -90,7 +90,7 @@ def delete_mapping(*, actor: Actor, provider: Provider, mapping_id: int | None) 
     if (mapping := provider.mappings.filter(pk=mapping_id or 0).first()) is None:
         raise NotFound
     _require_may_hand_out(actor, mapping, until=timezone.now())
-    audit.record(actor, "provider.delete_mapping", provider, before={"mapping": str(mapping)})
+    audit.append([mapping.ending(actor)])
     mapping.delete()
 
 
@@ -101,7 +101,7 @@ def unlink(*, actor: Actor, provider: Provider, link_id: int | None) -> None:
     if (link := provider.links.filter(pk=link_id or 0).first()) is None:
         raise NotFound
     guards.require_outranking(actor, [link.member])
-    audit.record(actor, "member.unlink", link.member, before={"subject": link.subject})
+    audit.append(filter(None, [link.ending(actor)]))
     link.subject = ""
     link.save(update_fields=["subject"])
 

@@ -132,7 +132,6 @@ def delete_team(*, actor: Actor, team: Team) -> None:
     """Refused while the team is responsible for anything, so no resource is lost or opened."""
     policy.require(actor, Action.DELETE, team)
     _record_leaving(actor, team, team.members)
-    audit.append(share.ending(actor) for share in team.shares.select_related("resource", "team"))
     delete_unreferenced(actor, team, team.group)
 
 

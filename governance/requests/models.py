@@ -6,7 +6,10 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from accounts.actor import Actor
 from accounts.models import Account, Member
+from audit import log as audit
+from audit.models import AuditEvent
 from common.errors import invalid
 from common.models import Editable
 from rbac.models import Role
@@ -66,6 +69,15 @@ class AccessRequest(Editable):
             raise invalid("level", gettext("A share needs a level, view or change, and nothing else takes one."))
         if self.team_id and self.duration_hours:
             raise invalid("duration_hours", gettext("A place in a team has no duration."))
+
+    def event(self, actor: Actor, verb: str) -> AuditEvent:
+        """Against what is asked for, so that a request for a private resource is as hidden as it is."""
+        facts = {name: value for name, value in self.snapshot().items() if value}
+        about = {"request": self.pk, "requester": self.requester.email, **facts}
+        return audit.event(actor, f"access_request.{verb}", self.target, after=about)
+
+    def ending(self, actor: Actor) -> AuditEvent | None:
+        return self.event(actor, "cancel") if self.status == State.PENDING else None
 
     @property
     def target(self) -> Any:

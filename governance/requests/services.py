@@ -86,7 +86,7 @@ def request_access(
     if mine.filter(created_at__gt=timezone.now() - timedelta(hours=1)).count() >= MOST_AN_HOUR:
         raise TooManyRequests(_("You can make %(most)d requests an hour.") % {"most": MOST_AN_HOUR}, retry_after=3600)
     request.save()
-    _record(actor, "create", request)
+    audit.append([request.event(actor, "create")])
     _mail_on_commit("access_requested", request, list(grantors(request).order_by("is_owner", "pk")[:MOST_MAILED]))
     return request
 
@@ -163,21 +163,10 @@ def _holds_until(request: AccessRequest, end: Any, *sources: Q) -> bool:
 def _close(actor: Actor, request: AccessRequest, status: State, verb: str) -> AccessRequest:
     request.status, request.decided_by, request.decided_at = status, actor.member, timezone.now()
     request.save()
-    _record(actor, verb, request)
+    audit.append([request.event(actor, verb)])
     if status != State.WITHDRAWN:
         _mail_on_commit("access_decided", request, [request.requester])
     return request
-
-
-def _record(actor: Actor, verb: str, request: AccessRequest) -> None:
-    """Against what is asked for, so that a request for a private resource is as hidden as it is."""
-    facts = {name: value for name, value in request.snapshot().items() if value}
-    audit.record(
-        actor,
-        f"access_request.{verb}",
-        request.target,
-        after={"request": request.pk, "requester": request.requester.email, **facts},
-    )
 
 
 def _mail_on_commit(template: str, request: AccessRequest, readers: list[Member]) -> None:

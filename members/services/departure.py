@@ -70,7 +70,8 @@ def remove_member(*, actor: Actor, member: Member, successor: Ref | None = None)
     member.role_assignments.all().delete()
     for key in member.api_keys.filter(purpose=Purpose.API, revoked_at=None):
         end_key(actor, key)
-    Authenticator.objects.filter(user=member).delete()
+    if Authenticator.objects.filter(user=member).delete()[0]:
+        audit.record(actor, "member.remove_factor", member)
     EmailAddress.objects.filter(user=member).delete()
     member.set_unusable_password()
     member.save(update_fields=["password"])

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeVar
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.core.exceptions import ValidationError
+from django.db.models import ProtectedError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.http import url_has_allowed_host_and_scheme
@@ -20,6 +21,7 @@ from accounts.writes import writing
 from common.api.fields import parse_id
 from common.errors import NotFound, Refusal, sentences
 from common.models import Editable, kind_of
+from common.text import listed
 from rbac import attempts, impact, policy
 from rbac.console.base import ListAdmin
 from rbac.console.forms import Form, ObjectForm, posted, reporting
@@ -28,6 +30,7 @@ from rbac.console.rendering import Button
 from rbac.console.review import ACCESS_FIELDS, save_or_review, unconfirmed
 from rbac.models import Role
 from rbac.policy import Action
+from rbac.services import deleting
 
 E = TypeVar("E", bound=Editable)
 
@@ -122,12 +125,21 @@ class PolicyAdmin(ListAdmin[E]):
             obj,
             lambda: self.delete_object(actor, obj),
             title=f"{self.delete_verb} “{obj}”?",
-            text=self.consequence(obj),
+            text=self.warning(actor, obj),
             submit=self.delete_verb,
             done=_("“%(name)s” is gone.") % {"name": obj},
             then=self.url("changelist"),
             shows_impact=isinstance(obj, Role),
         )
+
+    def warning(self, actor: Actor, obj: E) -> str:
+        with suppress(ProtectedError):  # the POST will say what still needs it
+            if lost := deleting.casualties(actor, obj):
+                also = _("These go with it: %(things)s.") % {
+                    "things": listed(f"{name} ({n})" for name, n in lost.items())
+                }
+                return f"{also} {self.consequence(obj)}"
+        return self.consequence(obj)
 
     def consequence(self, obj: E) -> str:
         return _("This cannot be undone.")

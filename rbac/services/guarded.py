@@ -19,6 +19,7 @@ from rbac import grants, policy
 from rbac.models import Guarded
 from rbac.policy import Action, Ref
 from rbac.refusals import Escalation
+from rbac.services import deleting
 
 MOST_NAMED = 20
 
@@ -58,12 +59,11 @@ def replace_creator(actor: Actor, objects: Iterable[Guarded], successor: Member)
         )
 
 
-def delete_unreferenced(actor: Actor, obj: Guarded, row: models.Model) -> None:
+def delete_unreferenced(actor: Actor, obj: Guarded, row: models.Model, **more: Any) -> None:
     """Delete `obj` by way of `row`, itself or its group, unless something still depends on it."""
     policy.require(actor, Action.DELETE, obj)
-    audit.record(actor, f"{kind_of(obj)}.delete", obj, before=obj.snapshot())
     try:
-        row.delete()
+        deleting.delete(actor, obj, row, **more)
     except ProtectedError as error:
         raise _in_use(actor, obj, error.protected_objects) from None
 

@@ -7,6 +7,7 @@ from audit import log as audit
 from rbac import catalogue, policy, presets
 from rbac.models import Role, latest
 from rbac.policy import Action
+from rbac.services import deleting
 
 
 def draft_role(actor: Actor, codes: frozenset[str], **fields: Any) -> Role:
@@ -57,5 +58,4 @@ def delete_role(*, actor: Actor, role: Role) -> None:
     """Its members lose it."""
     policy.require(actor, Action.DELETE, role)
     holders = sorted(role.assignments.effective().values_list("member__email", flat=True))
-    audit.record(actor, "role.delete", role, before={**role.snapshot(), "members": holders})
-    role.delete()
+    deleting.delete(actor, role, members=holders)

@@ -92,6 +92,10 @@ class Resource(Content, Guarded):
         """Among resources of all kinds, the name alone says too little."""
         return f"{self.name} ({self.kind_label})" if type(self) is Resource else self.name
 
+    def bulk(self) -> Snapshot:
+        """Counts of what it holds that is too long for a snapshot."""
+        return {}
+
     def snapshot(self) -> Snapshot:
         models.prefetch_related_objects([self], *self.prefetches())
         return {**super().snapshot(), "team": self.team and self.team.name}

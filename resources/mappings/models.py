@@ -8,6 +8,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from common.errors import invalid
+from common.models import Snapshot
 from common.tables.reader import title_key
 from resources.base.models import Resource
 from resources.base.values import Labels, list_field, validate_label_names
@@ -28,6 +29,9 @@ class Mapping(Resource):
     @property
     def columns(self) -> list[str]:
         return [*self.source_labels, *self.result_labels]
+
+    def bulk(self) -> Snapshot:
+        return {"rows": self.table.count()}
 
     def clean(self) -> None:
         if len({title_key(name) for name in self.columns}) < len(self.columns):
