@@ -12,7 +12,10 @@ from audit.models import AuditEvent, Outcome
 from common import context
 from common.models import kind_of
 
-__all__ = ["Author", "append", "atomic", "difference", "event", "record", "record_change"]
+__all__ = ["Author", "append", "atomic", "difference", "event", "record", "record_change", "without_values"]
+
+#: An integration's settings can hold a token, and clearing it there must not leave it here.
+NAMES_ONLY = ("settings",)
 
 
 class Author(Protocol):
@@ -59,7 +62,23 @@ def record_change(author: Author, action: str, target: Any, before: Mapping[str,
 def difference(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
     # Through JSON first, so that the hash covers exactly what the database gives back.
     old, new = json.loads(json.dumps([before, after], cls=DjangoJSONEncoder))
-    return {name: _change(old.get(name), new.get(name)) for name in {**old, **new} if old.get(name) != new.get(name)}
+    return without_values(
+        {name: _change(old.get(name), new.get(name)) for name in {**old, **new} if old.get(name) != new.get(name)}
+    )
+
+
+def without_values(changes: dict[str, Any]) -> dict[str, Any]:
+    """Of a field in `NAMES_ONLY`, each side keeps just the names whose values the other side lacks."""
+    return changes | {name: _names(**changes[name]) for name in NAMES_ONLY if name in changes}
+
+
+def _names(before: Any, after: Any) -> dict[str, Any]:
+    def differing(side: Any, other: Any) -> Any:
+        return (
+            sorted(name for name in side if side[name] != (other or {}).get(name)) if isinstance(side, dict) else side
+        )
+
+    return {"before": differing(before, after), "after": differing(after, before)}
 
 
 def _change(before: Any, after: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from django_filters import CharFilter, ChoiceFilter, FilterSet, IsoDateTimeFilter
 
 from accounts.actor import Actor
+from audit.log import without_values
 from audit.models import AuditEvent, Outcome
 from common.api.fields import IdFilter
 from common.errors import invalid
@@ -18,6 +19,7 @@ from common.tables.writer import csv_lines, download
 from common.text import validate_year
 from rbac import policy
 from rbac.policy import Action
+from rbac.policy.rules import RULES
 from resources.models import KINDS, Resource
 
 CSV_COLUMNS = (
@@ -26,27 +28,42 @@ CSV_COLUMNS = (
 )
 
 
+#: Events whose changes tell of a second kind of thing, besides their target.
+ALSO_ABOUT = {"member.link": "provider", "member.unlink": "provider"}
+
+
+class Changes(JSONField):  # type: ignore[type-arg]
+    """Release 1.0 logged values that are now left out. The chain keeps them, and no reader gets them."""
+
+    def from_db_value(self, *args: Any) -> Any:
+        changes = super().from_db_value(*args)
+        return changes and without_values(changes)
+
+
 def readable(actor: Actor) -> QuerySet[AuditEvent]:
     """Each event gains `name` and `content`, which are null where the reader may not view its target.
 
     They are blanked in SQL, so that no search, export or page can reach what is behind them.
     """
+    kinds = [kind for kind in RULES if policy.holds(actor, RULES[kind][Action.VIEW].permission)]
     deletions = AuditEvent.objects.filter(
         account_id=actor.account_id,
         target_id=OuterRef("target_id"),
-        target_kind__in=[kind for kind, model in KINDS.items() if policy.allows(actor, Action.VIEW, model)],
+        target_kind__in=[kind for kind in kinds if kind in KINDS],
         action__in=[f"{kind}.delete" for kind in KINDS],
         outcome=Outcome.SUCCESS,
     )
-    is_open = (
-        ~Q(target_kind__in=list(KINDS))
-        | Exists(policy.scope(actor, Action.VIEW, Resource.objects.filter(pk=OuterRef("target_id"))))
+    may_view_resource = (
+        Exists(policy.scope(actor, Action.VIEW, Resource.objects.filter(pk=OuterRef("target_id"))))
         # Of a private object that is gone, the owner is the only insider still known.
         | Exists(deletions if actor.member.is_owner else deletions.filter(target_is_private=False))
     )
+    is_open = Q(target_kind__in=["", *(kind for kind in kinds if kind not in KINDS)])
+    is_open |= Q(may_view_resource, target_kind__in=list(KINDS))
+    withheld = [action for action, kind in ALSO_ABOUT.items() if kind not in kinds]
     return policy.scope(actor, Action.VIEW, AuditEvent.objects.defer("target_label", "changes")).annotate(
         name=Case(When(is_open, then=F("target_label")), default=Value(None), output_field=TextField()),
-        content=Case(When(is_open, then=F("changes")), output_field=JSONField()),
+        content=Case(When(is_open & ~Q(action__in=withheld), then=F("changes")), output_field=Changes()),
     )
 
 

@@ -1,13 +1,22 @@
 import csv
 import io
 import json
+import re
+import time
 from ipaddress import ip_network
 
 import pytest
 
 from accounts.actor import Actor
+from audit import log as audit
+from audit.models import AuditEvent
+from members.services.accounts import update_account
+from members.services.keys import create_key
+from resources.models import Integration
 from resources.services import delete_resource, update_resource
-from tests.clients import admin_url, api, body, console, last_event, submit
+from sso.services import add_mapping, create_provider
+from tests.clients import admin_url, api, body, console, last_event, run, submit
+from tests.sso.test_linking import FIELDS, arrive
 
 
 def events(member, query=""):
@@ -107,3 +116,48 @@ def test_exports_stream_and_a_formula_stays_text(cast):
     assert [row["target_name"] for row in csv.DictReader(io.StringIO(body(response)))] == ["'=cmd|' /C calc'!A0"]
     lines = body(api(cast.owner).get("audit-events/export/?type=jsonl&action=channel.create")).splitlines()
     assert [json.loads(line) for line in lines] == events(cast.owner, "action=channel.create")
+
+
+def test_every_kind_of_target_follows_its_own_view_rule(cast):
+    provider = create_provider(actor=cast.operator, **{**FIELDS, "client_id": "tell-tale"})
+    add_mapping(actor=cast.operator, provider=provider, group="tell-tale group", team=cast.team_a)
+    arrive(provider, cast.viewer.email, subject="tell-tale subject")
+    create_key(actor=Actor(cast.admin), name="tell-tale key")
+    for name in ("tell-tale account", "Example"):
+        update_account(actor=cast.operator, account=cast.account, name=name)
+    auditor = cast.holder("audit.read")
+
+    def told(member):
+        texts = [body(api(member).get(f"audit-events/{path}")) for path in ("?limit=200", "export/")]
+        return set(re.findall(r"tell-tale ?(\w*)", " ".join([*texts, console(member).get("/audit/").text])))
+
+    assert (told(auditor), told(cast.responder)) == (set(), {"key"})
+    assert told(cast.admin) == {"", "group", "subject", "key", "account"}
+    assert events(auditor, "search=tell-tale") == []
+    assert events(auditor, "action=team.create")[0]["target"]["name"] == "Team A"
+
+
+def test_the_log_has_the_names_of_an_integrations_settings_and_never_their_values(cast):
+    integration = cast.resource(Integration, settings={"token": "hunter2", "region": "eu"})
+    update_resource(actor=Actor(cast.responder), resource=integration, settings={"token": "hunter3", "region": "eu"})
+    assert last_event().changes == {"settings": {"before": ["token"], "after": ["token"]}}
+    assert "hunter" not in str(list(AuditEvent.objects.values("changes")))
+
+    as_in_release_one = audit.event(cast.operator, "integration.change", integration)
+    as_in_release_one.changes = {
+        "settings": {"before": {"token": "hunter3", "region": "eu"}, "after": {"region": "eu"}}
+    }
+    audit.append([as_in_release_one])
+    assert events(cast.owner, "action=integration.change")[0]["changes"]["settings"] == {
+        "before": ["token"],
+        "after": [],
+    }
+    client, now = api(cast.owner), int(time.time())
+    span = {"start_time": now - 60, "end_time": now + 60}
+    pages = [
+        client.get("audit-events/export/"),
+        console(cast.owner).get("/audit/"),
+        client.post(f"/flashduty/audit/search?app_key={client.secret}", span),
+    ]
+    assert [("token" in text, "hunter" in text) for text in map(body, pages)] == [(True, False)] * 3
+    assert run("verify_audit")["events"] == AuditEvent.objects.count()
