@@ -72,7 +72,10 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
         )
 
     def __str__(self) -> str:
-        return self.name or self.email
+        return self._marked(self.name or self.email)
+
+    def _marked(self, label: str) -> str:
+        return gettext("%(name)s (removed)") % {"name": label} if self.is_gone else label
 
     def get_absolute_url(self) -> str:
         return reverse("admin:accounts_member_change", args=[self.pk])
@@ -106,7 +109,7 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
 
     @property
     def full_label(self) -> str:
-        return f"{self.name} ({self.email})" if self.name else self.email
+        return self._marked(f"{self.name} ({self.email})" if self.name else self.email)
 
     def snapshot(self) -> Snapshot:
         roles = self.role_assignments.effective().values_list("role__name", "expires_at")

@@ -32,7 +32,7 @@ CSV_COLUMNS = (
 ALSO_ABOUT = {"member.link": "provider", "member.unlink": "provider"}
 
 
-class Changes(JSONField):  # type: ignore[type-arg]
+class Changes(JSONField):
     """Release 1.0 logged values that are now left out. The chain keeps them, and no reader gets them."""
 
     def from_db_value(self, *args: Any) -> Any:

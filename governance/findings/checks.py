@@ -21,7 +21,8 @@ from rbac import catalogue, policy
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, queries
 from rbac.policy.ledger import ledger
-from resources.models import Resource, Share
+from resources.channels.reach import reaching_nobody
+from resources.models import Resource, Schedule, Share
 from teams.models import Membership, Team
 
 IDLE = timedelta(days=90)
@@ -100,6 +101,26 @@ def findings(actor: Actor) -> list[Finding]:
             _("Hand each team over to one of its members."),
             leftovers.kept_teams(account),
             lambda each: Item(each, str(each.creator), _leavers_page(each.pk)),
+        ),
+        finding(
+            "steps-reaching-nobody",
+            _("Escalation steps that reach nobody"),
+            _("Name an active member, or a team or schedule that has one."),
+            reaching_nobody(account).select_related("parent__parent"),
+            lambda step: Item(
+                step.resource,
+                _("Step %(number)d of “%(rule)s”") % {"number": step.number, "rule": step.parent},
+                reverse("admin:resources_channel_rules", args=[step.resource.pk]),
+            ),
+            lambda rows: rows.filter(Exists(viewable(Resource.objects.filter(pk=OuterRef("parent__parent"))))),
+        ),
+        finding(
+            "schedules-with-holes",
+            _("Schedules with holes"),
+            _("Replace those who are not active, or extend the layers."),
+            leftovers.schedules_with_holes(account, now + SOON),
+            lambda each: Item(each, _hole(each), reverse("admin:resources_schedule_timeline", args=[each.pk])),
+            viewable,
         ),
         finding(
             "members-without-role",
@@ -186,3 +207,9 @@ def _until(holder: object, row: Any) -> str:
 
 def _leavers_page(team_id: int) -> str:
     return reverse("admin:teams_team_leavers", args=[team_id])
+
+
+def _hole(schedule: Schedule) -> str:
+    if absent := leftovers.absent_from(schedule):
+        return _("Not active: %(names)s") % {"names": some(absent)}
+    return _("Its layers have ended, or end within a week.")

@@ -1,10 +1,13 @@
 """What people who have gone, from a team or from the account, have left behind."""
 
+from datetime import datetime
+
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from accounts.models import Member, Status
 from rbac.models import unexpired
 from resources.models import Resource, Share
+from resources.schedules.models import Layer, Schedule, running
 from teams.models import Leaver, Team
 
 
@@ -22,6 +25,20 @@ def keepers(resource: Resource) -> QuerySet[Member]:
     as_creator = _leavers(resource.account_id).filter(team=resource.team_id, member=resource.creator_id)
     by_share = _kept_shares(resource.account_id).filter(resource=resource)
     return Member.objects.filter(Q(pk__in=as_creator.values("member")) | Q(pk__in=by_share.values("member")))
+
+
+def schedules_with_holes(account_id: int, soon: datetime) -> QuerySet[Schedule]:
+    """Turns of someone who is not active, or no layer from `soon` on. Hours that no layer is for are no hole."""
+    inactive = Member.objects.filter(account=account_id).exclude(status=Status.ACTIVE)
+    layers = Layer.objects.filter(parent=OuterRef("pk"))
+    runs_out = Exists(layers) & ~Exists(layers.filter(running(soon)))
+    return Schedule.objects.filter(Q(pk__in=Schedule.staffed_by_any(inactive)) | runs_out, account=account_id)
+
+
+def absent_from(schedule: Schedule) -> QuerySet[Member]:
+    in_layers = schedule.layers.filter(running()).values("members__target")
+    covering = schedule.overrides.filter(running()).values("member")
+    return Member.objects.filter(Q(pk__in=in_layers) | Q(pk__in=covering)).exclude(status=Status.ACTIVE)
 
 
 def _leavers(account_id: int) -> QuerySet[Leaver]:

@@ -4,6 +4,7 @@ from django.contrib import admin, messages
 from django.db.models import OuterRef, Prefetch
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.translation import gettext as _
@@ -18,7 +19,7 @@ from members.forms import InvitationForm, MemberForm, RemovalForm
 from members.services import departure, lifecycle, links
 from members.services.joining import add_members
 from rbac import policy
-from rbac.console.editing import PolicyAdmin
+from rbac.console.editing import BulkRow, PolicyAdmin
 from rbac.console.filters import ChoiceFilter, ReferenceFilter
 from rbac.console.forms import Form, posted, reporting
 from rbac.console.pages import page
@@ -56,6 +57,7 @@ class MemberAdmin(PolicyAdmin[Member]):
     ordering = ("email",)
     change_template = "members/member.html"
     delete_verb = gettext_lazy("Remove")
+    actions = ("deactivate_selected", "delete_selected")
 
     def for_display(self, actor: Actor, queryset: Any) -> Any:
         roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
@@ -81,6 +83,44 @@ class MemberAdmin(PolicyAdmin[Member]):
 
     def delete_object(self, actor: Actor, obj: Member) -> None:
         departure.remove_member(actor=actor, member=obj)
+
+    @admin.action(description=gettext_lazy("Remove"), permissions=["delete"])
+    def delete_selected(self, request: HttpRequest, queryset: Any) -> HttpResponse:
+        actor = actor_of(request)
+        form = RemovalForm(request.POST if "post" in request.POST else None, actor=actor)
+
+        def remove(member: Member) -> None:
+            departure.remove_member(actor=actor, member=member, **form.cleaned_data)
+
+        return self.in_bulk(request, Action.DELETE, form, remove, _("Remove"))
+
+    @admin.action(description=gettext_lazy("Deactivate"), permissions=["change"])
+    def deactivate_selected(self, request: HttpRequest, queryset: Any) -> HttpResponse:
+        actor = actor_of(request)
+        form = Form(request.POST if "post" in request.POST else None, actor=actor)
+        return self.in_bulk(
+            request,
+            Action.CHANGE,
+            form,
+            lambda member: lifecycle.deactivate(actor=actor, member=member),
+            _("Deactivate"),
+        )
+
+    def bulk_rows(self, actor: Actor, action: Action, objects: list[Member]) -> list[BulkRow]:
+        refusals = {
+            each: policy.refusal(actor, action, each)
+            if action is Action.DELETE
+            else policy.objection(guards.require_may_deactivate, actor, each)
+            for each in objects
+        }
+        leavers = [each for each in objects if not refusals[each]]
+
+        def warning(member: Member) -> str:
+            return render_to_string(
+                "members/left_behind.html", {"departure": departure.preview(actor, member, leavers)}
+            )
+
+        return [BulkRow(each, refusal, "" if refusal else warning(each)) for each, refusal in refusals.items()]
 
     def list_context(self, actor: Actor) -> dict[str, Any]:
         refusal = policy.refusal(actor, Action.CREATE, Member)
@@ -150,8 +190,8 @@ class MemberAdmin(PolicyAdmin[Member]):
             lambda: lifecycle.deactivate(actor=actor, member=member),
             title=_("Deactivate %(name)s?") % {"name": member},
             text=_("Their sessions and keys stop at once. Their roles and teams are kept for a reactivation."),
-            staffing=departure.preview(actor, member),
-            template="members/deactivate.html",
+            departure=departure.preview(actor, member),
+            template="members/departure.html",
             submit=_("Deactivate"),
             done=_("%(name)s is deactivated.") % {"name": member},
         )
@@ -174,8 +214,9 @@ class MemberAdmin(PolicyAdmin[Member]):
         form = RemovalForm(posted(request), actor=actor)
         if form.is_valid():
             with reporting(request, form):
+                done = _("%(name)s was removed.") % {"name": member}
                 departure.remove_member(actor=actor, member=member, **form.cleaned_data)
-                messages.success(request, _("%(name)s was removed.") % {"name": member})
+                messages.success(request, done)
                 return redirect(self.url("changelist"))
         return self.ask(
             request,
@@ -185,8 +226,8 @@ class MemberAdmin(PolicyAdmin[Member]):
             text=_(
                 "They lose their roles, teams, shares and keys for good. What they created, and their history, stay."
             ),
-            staffing=departure.preview(actor, member),
-            template="members/remove.html",
+            departure=departure.preview(actor, member),
+            template="members/departure.html",
             submit=_("Remove"),
             danger=True,
         )

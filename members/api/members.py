@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from django.contrib.auth.models import Group
@@ -159,6 +160,14 @@ class MemberViewSet(PolicyViewSet[Member]):
         is_own_edit = self.action in ("update", "partial_update") and self.object_id == self.actor.member.pk
         return Action.VIEW if is_own_edit else super().need  # the service knows what one may do to oneself
 
+    def rehearse(self, handler: Callable[..., object], request: Request, **kwargs: Any) -> Response:
+        """The dry run of a removal or a deactivation has the `departure` too."""
+        self.is_leaving = False
+        response = super().rehearse(handler, request, **kwargs)
+        if self.is_leaving:
+            response.data["departure"] = DepartureSerializer(departure.preview(self.actor, self.get_object())).data
+        return response
+
     def for_display(self, queryset: Any) -> Any:
         return with_roles_and_teams(queryset)
 
@@ -167,6 +176,7 @@ class MemberViewSet(PolicyViewSet[Member]):
         values["email"] = str(body.get("email", obj.email))
         status = self.body(MemberChangeSerializer, partial=True).get("status")
         values["is_active"] = wanted_activity(obj, status, values.get("is_active"))
+        self.is_leaving = values["is_active"] is False
         lifecycle.update_member(actor=self.actor, member=obj, **values)
 
     @extend_schema(parameters=[RemovalSerializer])
@@ -175,6 +185,7 @@ class MemberViewSet(PolicyViewSet[Member]):
         return super().destroy(request, pk)
 
     def delete_object(self, obj: Member) -> None:
+        self.is_leaving = True
         departure.remove_member(actor=self.actor, member=obj, **self.query(RemovalSerializer))
 
     @extend_schema(request=InvitationSerializer, responses={201: InvitedSerializer})

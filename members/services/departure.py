@@ -1,14 +1,17 @@
 """Removing a member, and what it would leave behind."""
 
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 from allauth.account.models import EmailAddress
 from allauth.mfa.models import Authenticator
-from django.db.models import OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
-from accounts.models import Member, Purpose, Status
+from accounts.models import ApiKey, Member, Purpose, Status
 from accounts.writes import account_write
 from audit import log as audit
 from common.errors import invalid
@@ -16,10 +19,12 @@ from common.sql import count_of
 from members.services.keys import end_key
 from members.services.lifecycle import set_status
 from rbac import policy
-from rbac.models import Reach
+from rbac.models import Reach, unexpired
 from rbac.policy import Action, Ref, guards
 from rbac.services.guarded import insiders_action, replace_creator
 from resources import shares
+from resources.channels.models import Channel, Step, StepMember
+from resources.channels.reach import reaching_nobody
 from resources.models import Resource, Schedule
 from resources.schedules import shifts
 from teams import services as teams
@@ -37,21 +42,44 @@ class Departure:
     #: Each with the first hole that the member would leave in the next weeks, if there is one.
     schedules: list[tuple[Schedule, shifts.Shift | None]]
     hidden_schedules: int
+    #: Each with `their_steps`, which say whether the step then `reaches_nobody`.
+    channels: list[Channel]
+    hidden_channels: int
+    #: Personal ones stop. Service keys go on, with a secret that the member has seen.
+    keys: list[ApiKey]
+    hidden_keys: int
+
+    @property
+    def personal_keys(self) -> list[ApiKey]:
+        return [key for key in self.keys if key.is_personal]
+
+    @property
+    def service_keys(self) -> list[ApiKey]:
+        return [key for key in self.keys if not key.is_personal]
 
 
-def preview(actor: Actor, member: Member) -> Departure:
+def preview(actor: Actor, member: Member, along_with: Collection[Member] = ()) -> Departure:
+    """For a deactivation or a removal. `along_with` are those who go at the same time."""
     guards.require_may_deactivate(actor, member)
     created = Resource.objects.filter(creator=member).order_by("kind", "name")
     resources = policy.scope(actor, Action.VIEW, created)
     staffed = Schedule.staffed_by(member)
     schedules = list(policy.scope(actor, Action.VIEW, staffed).prefetch_related(*Schedule.prefetches()))
+    leavers = [member, *along_with]
+    channels, hidden_channels = _escalating_to(actor, member, leavers)
+    all_keys = member.api_keys.filter(unexpired(), revoked_at=None).order_by("pk")
+    keys = list(policy.scope(actor, Action.VIEW, all_keys))
     return Departure(
         resources=resources,
         hidden_resources=created.count() - resources.count(),
         teams=Team.objects.filter(creator=member).order_by("name_key"),
-        teams_left_empty=_left_empty(member),
+        teams_left_empty=_left_empty(member, leavers),
         schedules=[(schedule, shifts.first_hole_without(schedule, member)) for schedule in schedules],
         hidden_schedules=staffed.count() - len(schedules),
+        channels=channels,
+        hidden_channels=hidden_channels,
+        keys=keys,
+        hidden_keys=all_keys.count() - len(keys),
     )
 
 
@@ -78,15 +106,34 @@ def remove_member(*, actor: Actor, member: Member, successor: Ref | None = None)
     set_status(actor, member, Status.REMOVED, "member.delete")
 
 
-def _left_empty(member: Member) -> QuerySet[Team]:
-    others = Membership.objects.filter(group=OuterRef("group"), member__status=Status.ACTIVE).exclude(member=member)
+def _escalating_to(actor: Actor, member: Member, leavers: list[Member]) -> tuple[list[Channel], int]:
+    """The channels with a step that names the member, or that reaches nobody else. And how many are hidden."""
+    unreached = reaching_nobody(member.account_id, without=leavers)
+    through = Q(teams__target__in=Team.of(member)) | Q(schedules__target__in=Schedule.staffed_by(member))
+    theirs = Q(pk__in=StepMember.objects.filter(target=member).values("parent")) | Q(pk__in=unreached.filter(through))
+    steps = Step.objects.filter(theirs).annotate(reaches_nobody=Exists(unreached.filter(pk=OuterRef("pk"))))
+    by_channel = defaultdict(list)
+    for step in steps.select_related("parent").order_by("parent__position", "position"):
+        by_channel[step.parent.parent_id].append(step)
+    channels: list[Any] = list(
+        policy.scope(actor, Action.VIEW, Channel.objects.filter(pk__in=by_channel).order_by("name"))
+    )
+    for channel in channels:
+        channel.their_steps = by_channel[channel.pk]
+    return channels, len(by_channel) - len(channels)
+
+
+def _left_empty(member: Member, leavers: list[Member]) -> QuerySet[Team]:
+    others = Membership.objects.filter(group=OuterRef("group"), member__status=Status.ACTIVE).exclude(
+        member__in=leavers
+    )
     return Team.of(member).alias(others=count_of(others)).filter(others=0).order_by("name_key")
 
 
 def _bequeath(actor: Actor, member: Member, heir: Member) -> None:
     """Only what the heir is already an insider of, or the actor could give them anyway. Otherwise
     removing a member would be a way into their private resources."""
-    joinable = policy.scope(actor, Action.CHANGE, _left_empty(member))
+    joinable = policy.scope(actor, Action.CHANGE, _left_empty(member, [member]))
     teams.add_members(actor=actor, members=dict.fromkeys(joinable, (heir,)))
     for model in (Team, Resource):
         created = model.objects.filter(creator=member)

@@ -55,7 +55,7 @@ def item(team: Any) -> Body:
         "status": "enabled",
         "ref_id": ref_id(team),
         "creator_id": team.creator_id,
-        "creator_name": str(team.creator),
+        "creator_name": team.creator.name or team.creator.email,
         "updated_by": team.updated_by or 0,
         "updated_by_name": team.updated_by_name or "",
         "created_at": int(team.created_at.timestamp()),

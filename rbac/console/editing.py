@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
@@ -33,6 +33,13 @@ from rbac.policy import Action
 from rbac.services import deleting
 
 E = TypeVar("E", bound=Editable)
+
+
+class BulkRow(NamedTuple):
+    obj: Any
+    refusal: Refusal | None
+    #: What the object's own page would say before acting.
+    warning: str = ""
 
 
 class PolicyAdmin(ListAdmin[E]):
@@ -199,7 +206,7 @@ class PolicyAdmin(ListAdmin[E]):
             else None
         )
         if review or not form.is_valid():
-            rows = [(obj, policy.refusal(actor, action, obj)) for obj in visible.values()]
+            rows = self.bulk_rows(actor, action, list(visible.values()))
             return self.render(
                 request, "admin/bulk.html", title=verb, form=form, rows=rows, ids=ids, submit=verb, impact=review
             )
@@ -223,6 +230,13 @@ class PolicyAdmin(ListAdmin[E]):
                 request, ngettext("Done for %(count)d item.", "Done for %(count)d items.", done) % {"count": done}
             )
         return redirect(self.url("changelist"))
+
+    def bulk_rows(self, actor: Actor, action: Action, objects: list[E]) -> list[BulkRow]:
+        refusals = {obj: policy.refusal(actor, action, obj) for obj in objects}
+        return [
+            BulkRow(obj, refusal, self.warning(actor, obj) if action is Action.DELETE and not refusal else "")
+            for obj, refusal in refusals.items()
+        ]
 
     def review_bulk(self, request: HttpRequest, objects: list[E], act: Callable[[E], object]) -> impact.Impact | None:
         def act_on_all() -> None:

@@ -13,6 +13,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
+from accounts.models import Member
 from common.api.fields import parse_id
 from common.search import matching
 from rbac import policy
@@ -46,6 +47,8 @@ class Picker(forms.Select):
         """In the order given. An object that the actor may not view keeps its id and shows no name."""
         ids = [pk for value in values if (pk := parse_id(value))]
         visible = policy.scope(self.actor, Action.VIEW, self.model._default_manager.all()).in_bulk(ids)
+        if self.model is Member and (missing := set(ids) - visible.keys()):  # the removed stay in what named them
+            visible |= Member.objects.filter(account=self.actor.account_id).in_bulk(missing)
         hidden = _("(a %(kind)s that you cannot see)") % {"kind": self.model._meta.verbose_name}
         return [(pk, label(visible[pk]) if pk in visible else hidden) for pk in ids]
 

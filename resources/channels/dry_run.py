@@ -33,6 +33,8 @@ class Outcome(StrEnum):
     NO_RULE = "no_rule"
     #: Whether the rule matches depends on a calendar that the caller may not view.
     UNKNOWN = "unknown"
+    #: A rule matches, and none of its steps has an active member to notify.
+    NOBODY = "nobody"
     NOTIFIED = "notified"
 
 
@@ -94,6 +96,8 @@ def dry_run(
 
 def _escalate(actor: Actor, channel: Channel, rule: Rule, alert: Incident, run: DryRun) -> DryRun:
     run.notifications = [_notification(actor, step, alert.at.astimezone(UTC)) for step in rule.rows("steps")]
+    if not any(each.members or each.hidden_schedules for each in run.notifications):
+        run.outcome = Outcome.NOBODY
     templates = _visible(actor, Template, [rule.template_id] if rule.template_id else [])
     run.is_template_hidden = bool(rule.template_id and not templates)
     if not run.is_template_hidden:

@@ -139,6 +139,10 @@ class Step(Part):
     class Meta(Part.Meta):
         verbose_name = _("step")
 
+    @property
+    def number(self) -> int:
+        return self.position + 1
+
     def clean_whole(self) -> None:
         if not any(self.linked(name) for name in self.links):
             raise invalid("members", gettext("Name at least one member, team or schedule."))

@@ -1,3 +1,6 @@
+from datetime import datetime
+from typing import Any
+
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
@@ -11,6 +14,11 @@ from common.text import validate_one_line, validate_time_zone
 from resources.base.content import Link, Part
 from resources.base.models import Resource
 from resources.base.values import ISO_WEEKDAYS, list_field, require_order, validate_weekdays
+
+
+def running(at: datetime | None = None) -> Q:
+    """Matches the layers and overrides that have not ended."""
+    return Q(ends_at=None) | Q(ends_at__gt=at or timezone.now())
 
 
 class Schedule(Resource):
@@ -31,10 +39,13 @@ class Schedule(Resource):
 
     @classmethod
     def staffed_by(cls, member: Member) -> "models.QuerySet[Schedule]":
-        running = Q(ends_at=None) | Q(ends_at__gt=timezone.now())
-        layers = Layer.objects.filter(running, members__target=member).values("parent")
-        overrides = Override.objects.filter(running, member=member).values("parent")
-        return cls.objects.filter(Q(pk__in=layers) | Q(pk__in=overrides)).order_by("name")
+        return cls.staffed_by_any([member]).order_by("name")
+
+    @classmethod
+    def staffed_by_any(cls, members: Any) -> "models.QuerySet[Schedule]":
+        layers = Layer.objects.filter(running(), members__target__in=members).values("parent")
+        overrides = Override.objects.filter(running(), member__in=members).values("parent")
+        return cls.objects.filter(Q(pk__in=layers) | Q(pk__in=overrides))
 
 
 class Unit(models.TextChoices):

@@ -1,0 +1,21 @@
+"""Escalation steps that have nobody left to notify."""
+
+from collections.abc import Collection
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from accounts.models import Member
+from resources.channels.models import Step, StepMember, StepSchedule, StepTeam
+from resources.schedules.models import Schedule
+
+
+def reaching_nobody(account_id: int, without: Collection[Member] = ()) -> QuerySet[Step]:
+    """No active member is named, in a team that is, or has a turn to come in a schedule that is."""
+    people = Member.objects.active().filter(account=account_id).exclude(pk__in=[each.pk for each in without])
+    own = Q(parent=OuterRef("pk"))
+    return Step.objects.filter(
+        ~Exists(StepMember.objects.filter(own, target__in=people)),
+        ~Exists(StepTeam.objects.filter(own, target__group__user__in=people)),
+        ~Exists(StepSchedule.objects.filter(own, target__in=Schedule.staffed_by_any(people))),
+        parent__parent__account=account_id,
+    )
