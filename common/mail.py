@@ -3,6 +3,7 @@
 import logging
 import smtplib
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
@@ -10,6 +11,8 @@ from django.core.mail import EmailMessage, get_connection
 from django.template import Context, Engine
 
 logger = logging.getLogger(__name__)
+
+CLOSING = 421
 
 
 def is_configured() -> bool:
@@ -28,15 +31,37 @@ def send(messages: Iterable[EmailMessage]) -> set[str]:
     accepted: set[str] = set()
     if not is_configured():
         return accepted
+    connection = get_connection()
     try:
-        with get_connection() as connection:
-            for message in messages:
-                try:
-                    connection.send_messages([message])
-                except (smtplib.SMTPRecipientsRefused, ValueError) as error:
-                    logger.warning("Mail to %s was refused: %s", message.to[0], error)
-                else:
-                    accepted.update(message.to)
+        for message in messages:
+            if _deliver(connection, message):
+                accepted.update(message.to)
     except OSError as error:
         logger.warning("Mail could not be sent: %s", error)
+    finally:
+        _hang_up(connection)
     return accepted
+
+
+def _deliver(connection: Any, message: EmailMessage) -> bool:
+    """Raises only if the server cannot be reached. What it says of one message is no reason to drop the rest."""
+    while True:
+        is_fresh = connection.open() is not False
+        try:
+            connection.send_messages([message])
+        except (OSError, ValueError) as error:
+            _hang_up(connection)  # many servers do so themselves, after a refusal or after so many messages
+            if is_fresh or not _is_hanging_up(error):
+                logger.warning("Mail to %s was refused: %s", message.to[0], error)
+                return False
+        else:
+            return True
+
+
+def _is_hanging_up(error: Exception) -> bool:
+    return isinstance(error, smtplib.SMTPServerDisconnected) or getattr(error, "smtp_code", 0) == CLOSING
+
+
+def _hang_up(connection: Any) -> None:
+    with suppress(OSError):
+        connection.close()

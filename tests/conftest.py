@@ -51,10 +51,16 @@ def smtp(settings):
         async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
             if address.startswith("bounce"):
                 return "550 No such mailbox"
+            if address.startswith("closing"):
+                return "421 Too many errors"
             envelope.rcpt_tos.append(address)
             return "250 OK"
 
         async def handle_DATA(self, server, session, envelope):  # noqa: N802
+            if envelope.rcpt_tos[0].startswith("spam"):
+                return "554 Refused after reading"
+            if envelope.rcpt_tos[0].startswith("last"):
+                server.loop.call_soon(server.transport.close)
             received.append(message_from_bytes(envelope.content, policy=policy.default))
             return "250 OK"
 
