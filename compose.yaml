@@ -14,12 +14,13 @@ services:
   twokey:
     build: .
     deploy: { replicas: 2 }
+    env_file: .env # any setting from docs/configuration.md
     environment:
-      DATABASE_URL: postgres://twokey:${POSTGRES_PASSWORD}@database/twokey
+      DATABASE_URL: postgres://twokey@database/twokey
+      PGPASSWORD: ${POSTGRES_PASSWORD} # not in the address, where some characters would need escaping
       TWOKEY_SECRET_KEY: ${TWOKEY_SECRET_KEY:?set it in .env}
       TWOKEY_BASE_URL: ${TWOKEY_BASE_URL:-http://localhost:8000}
-      TWOKEY_TRUSTED_PROXIES: 172.16.0.0/12
-      EMAIL_URL: ${EMAIL_URL:-}
+      TWOKEY_TRUSTED_PROXIES: ${TWOKEY_TRUSTED_PROXIES:-172.16.0.0/12,192.168.0.0/16}
     depends_on:
       database: { condition: service_healthy }
     restart: unless-stopped

@@ -55,10 +55,17 @@ def client_ip(meta: Mapping[str, Any]) -> str:
     client = ""
     for hop in reversed(hops):
         try:
-            address = ip_address(hop.strip().partition("%")[0])
+            address = ip_address(_without_port(hop.strip()).partition("%")[0])
         except ValueError:
             break
         client = str(address)
         if not any(address in proxy for proxy in settings.TRUSTED_PROXIES):
             break
     return client
+
+
+def _without_port(hop: str) -> str:
+    """Azure's gateways, for one, forward `192.0.2.1:50312` and `[2001:db8::1]:50312`."""
+    if hop.startswith("["):
+        return hop[1:].partition("]")[0]
+    return hop.partition(":")[0] if hop.count(":") == 1 else hop

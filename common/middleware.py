@@ -11,6 +11,8 @@ from common.errors import Problem, TooLarge
 from common.responses import error_response
 
 FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
+#: Called by a node's own address, whatever that is. They put no host name in their answers.
+PROBES = ("/healthz", "/livez", "/readyz", "/metrics")
 
 
 def body_limit(content_type: str) -> int:
@@ -27,6 +29,8 @@ class RequestContextMiddleware(Middleware):
     """Gives the request the id and the address that its audit events carry."""
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
+        if request.path in PROBES:
+            request.META["HTTP_HOST"] = "localhost"
         try:
             base_url = f"{request.scheme}://{request.get_host()}"
         except DisallowedHost:

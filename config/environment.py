@@ -107,6 +107,8 @@ def database(url: str, data_dir: Path) -> dict[str, Any]:
         }
     if urlsplit(url).scheme not in ("postgres", "postgresql"):
         raise ValueError("give a postgres:// address, or leave it unset for SQLite")
+    if "@" in urlsplit(url).path:
+        raise ValueError("write a / in the password as %2F, or leave the password out and set PGPASSWORD")
     config: dict[str, Any] = environ.Env.db_url_config(url)
     # Only common.sql binds on the server, so only its few statements get prepared.
     # One plan serves all their values, and compiling a query that takes a millisecond never pays.

@@ -17,7 +17,7 @@ from django.http import HttpRequest, HttpResponse
 from common import context, logs
 from common.errors import Problem, TooManyRequests, Unavailable
 from common.limits import Limiter
-from common.middleware import body_limit
+from common.middleware import PROBES, body_limit
 from common.responses import error_response
 from config import metrics
 from protocols.authzen.views import ENDPOINTS
@@ -28,7 +28,7 @@ logger = logging.getLogger("twokey.request")
 DECISIONS = dict(ENDPOINTS.values())
 #: After a request has waited this long for the database in vain, those queued behind it do not wait too.
 SLOW_FAILURE, REST = 0.9, 0.2
-UNCOUNTED = ("/healthz", "/livez", "/readyz", "/metrics", "/static/")
+UNCOUNTED = (*PROBES, "/static/")
 
 
 class Gateway:

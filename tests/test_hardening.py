@@ -116,3 +116,15 @@ def test_a_bad_setting_is_named(monkeypatch, parse, value):
     monkeypatch.setenv("TWOKEY_EXAMPLE", value)
     with pytest.raises(ImproperlyConfigured, match="TWOKEY_EXAMPLE"):
         environment.read("TWOKEY_EXAMPLE", parse)
+
+
+def test_probes_and_metrics_answer_to_a_nodes_own_address_and_nothing_else_does(db, settings):
+    settings.METRICS_TOKEN = "watcher"
+    node = Client(headers={"Host": "192.0.2.7:8000", "Authorization": "Bearer watcher"})
+    paths = ("/healthz", "/readyz", "/livez", "/metrics", "/accounts/login/")
+    assert [node.get(path).status_code for path in paths] == [200, 200, 200, 200, 400]
+
+
+@pytest.mark.parametrize("name", [".gitignore", ".dockerignore"])
+def test_the_file_of_secrets_is_left_out_of_commits_and_images(settings, name):
+    assert ".env" in (settings.BASE_DIR / name).read_text().split()

@@ -161,3 +161,17 @@ def test_the_log_has_the_names_of_an_integrations_settings_and_never_their_value
     ]
     assert [("token" in text, "hunter" in text) for text in map(body, pages)] == [(True, False)] * 3
     assert run("verify_audit")["events"] == AuditEvent.objects.count()
+
+
+@pytest.mark.parametrize(
+    ("forwarded", "expected"),
+    [
+        ("192.0.2.1:50312", "192.0.2.1"),
+        ("[2001:db8::1]:443, 127.0.0.2:1", "2001:db8::1"),
+        ("2001:db8::1", "2001:db8::1"),
+    ],
+)
+def test_a_forwarded_address_may_have_a_port(cast, settings, forwarded, expected):
+    settings.TRUSTED_PROXIES = [ip_network("127.0.0.0/8")]
+    api(cast.owner).post("teams/", {"name": "T"}, HTTP_X_FORWARDED_FOR=forwarded)
+    assert last_event().ip == expected

@@ -3,8 +3,10 @@ import re
 import subprocess
 from contextlib import contextmanager
 
+import psycopg
 import pytest
 import requests
+import yaml
 
 from tests.support.processes import free_port, is_listening, program, wait_until
 from tests.support.server import ROOT, Install, Remote
@@ -144,3 +146,35 @@ def test_the_deployment_check_is_clean_behind_https(tmp_path):
     )
     assert (checked.returncode, checked.stderr) == (0, "")
     assert (tmp_path / "secret_key").stat().st_mode & 0o777 == 0o600
+
+
+def test_behind_a_proxy_that_ends_tls_nginx_does_not_redirect_in_a_circle(tmp_path):
+    install = Install(tmp_path, TWOKEY_BASE_URL="https://access.example.com")
+    with install.serve("--workers", 1) as server, nginx(tmp_path, [server]) as url:
+        statuses = [
+            requests.get(
+                f"{url}/accounts/login/", headers={"Host": "access.example.com", **more}, allow_redirects=False
+            ).status_code
+            for more in ({"X-Forwarded-Proto": "https"}, {"X-Forwarded-Proto": "http"}, {})
+        ]
+    assert statuses == [200, 301, 301]
+
+
+def test_the_compose_file_gives_any_password_to_the_database(tmp_path, postgres):
+    """Its variables, against a real PostgreSQL. No container is run."""
+    secrets = {"POSTGRES_PASSWORD": "a/b@c#d?e%2F", "TWOKEY_SECRET_KEY": "long enough " * 5}
+    with psycopg.connect(postgres.url, autocommit=True) as database:
+        database.execute(f"ALTER ROLE twokey PASSWORD '{secrets['POSTGRES_PASSWORD']}'")
+        database.execute("CREATE DATABASE twokey")
+        (postgres.directory / "data/pg_hba.conf").write_text("host all all 127.0.0.1/32 scram-sha-256\n")
+        database.execute("SELECT pg_reload_conf()")
+    service = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]["twokey"]
+    variables = {
+        name: re.sub(r"\$\{(\w+)(?::.(.*))?\}", lambda found: secrets.get(found[1], found[2]), value)
+        for name, value in service["environment"].items()
+    }
+    url = variables.pop("DATABASE_URL").replace("@database", f"@127.0.0.1:{postgres.port}")
+    assert service["env_file"] == ".env"
+    assert Install(tmp_path, url, **variables).run("verify_audit")["events"] == 0
+    assert Install(tmp_path, url).call("verify_audit").returncode == 1
+    assert "%2F" in Install(tmp_path, url.replace("twokey@", "twokey:a/b@")).call("verify_audit").stderr
