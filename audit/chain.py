@@ -9,6 +9,7 @@ from django.db.models import Max
 
 from audit.models import AuditEvent, Chain
 from common import crypto
+from common.batches import in_order
 from common.errors import Problem
 
 PRUNE = "audit.prune"
@@ -66,7 +67,7 @@ def verify(expect: str = "") -> Verified:
     if 0 < expected_position < start:
         raise Broken(f"Event {expected_position} of the expected head has been pruned. Give a later head.")
     found = previous if expected_position == start else ""
-    for event in AuditEvent.objects.order_by("pk").iterator(2000):
+    for event in in_order(AuditEvent.objects.all()):
         position += 1
         if event.pk != position:
             raise Broken(f"Event {position} is missing: the next one in the log is {event.pk}.")

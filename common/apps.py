@@ -1,10 +1,12 @@
 from django.apps import AppConfig
+from django.db.backends.signals import connection_created
 
 
 class CommonConfig(AppConfig):
     name = "common"
 
     def ready(self) -> None:
-        from common import converters
+        from common import converters, postgres
 
         converters.register()
+        connection_created.connect(postgres.tune)

@@ -16,6 +16,15 @@ def batches(items: Iterable[T], size: int = 1000) -> Iterator[list[T]]:
         yield batch
 
 
+def in_order(rows: "models.QuerySet[Any, T]", key: str = "pk", size: int = 1000) -> Iterator[T]:
+    """Any number of objects or dicts, by a unique field. Each page is a query, so no cursor stays open."""
+    page = list((ordered := rows.order_by(key))[:size])
+    while page:
+        last = page[-1][key] if isinstance(page[-1], dict) else getattr(page[-1], key)
+        yield from page
+        page = list(ordered.filter(**{f"{key}__gt": last})[:size]) if len(page) == size else []
+
+
 def insert_rows(model: type[models.Model], rows: Iterable[Mapping[str, Any]], *, with_ids: bool = True) -> None:
     """Whole rows, by column. Several times quicker than `bulk_create`, which builds SQL for each value."""
     connection = connections[DEFAULT_DB_ALIAS]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psycopg
 from django.conf import settings
 from django.core.files import locks
 from django.core.management import call_command
@@ -34,9 +35,8 @@ def exclusive() -> Iterator[None]:
             locks.lock(file, locks.LOCK_EX)
             yield
         return
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_lock(%s)", [ADVISORY_LOCK])
-        try:
-            yield
-        finally:
-            cursor.execute("SELECT pg_advisory_unlock(%s)", [ADVISORY_LOCK])
+    # In a transaction, which even a pooler keeps in one session. So on another connection than the migrations.
+    with connection.wrap_database_errors, psycopg.connect(**connection.get_connection_params()) as holder:
+        holder.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+        holder.execute("SELECT pg_advisory_xact_lock(%s)", [ADVISORY_LOCK])
+        yield

@@ -17,7 +17,7 @@ from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
 from common import schema
-from common.batches import insert_rows
+from common.batches import in_order, insert_rows
 from common.errors import Problem
 from config import environment
 
@@ -35,12 +35,11 @@ def write(path: Path) -> dict[str, int]:
     with tempfile.NamedTemporaryFile(dir=path.parent) as draft:  # readable by its owner alone
         with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive, _snapshot():
             for table, model in _tables(apps).items():
-                rows = model._base_manager.order_by("pk").values(
-                    *(field.attname for field in model._meta.local_concrete_fields)
-                )
+                rows = model._base_manager.values(*(field.attname for field in model._meta.local_concrete_fields))
                 with archive.open(f"{table}.jsonl", "w", force_zip64=True) as file:
                     counts[table] = sum(
-                        bool(file.write(json.dumps(row, default=str).encode() + b"\n")) for row in rows.iterator(2000)
+                        bool(file.write(json.dumps(row, default=str).encode() + b"\n"))
+                        for row in in_order(rows, model._meta.pk.attname)
                     )
             manifest = {
                 "format": FORMAT,

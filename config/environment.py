@@ -110,11 +110,9 @@ def database(url: str, data_dir: Path) -> dict[str, Any]:
     if "@" in urlsplit(url).path:
         raise ValueError("write a / in the password as %2F, or leave the password out and set PGPASSWORD")
     config: dict[str, Any] = environ.Env.db_url_config(url)
-    # Only common.sql binds on the server, so only its few statements get prepared.
-    # One plan serves all their values, and compiling a query that takes a millisecond never pays.
-    planning = "-c plan_cache_mode=force_generic_plan -c jit=off"
     patience = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 5, "keepalives_interval": 1}
-    config["OPTIONS"] = {"prepare_threshold": 0, "options": planning, **patience, **config.get("OPTIONS", {})}
+    config["OPTIONS"] = {**patience, **config.get("OPTIONS", {})}
+    config["DISABLE_SERVER_SIDE_CURSORS"] = True  # a pooler loses them; common.batches.in_order streams instead
     if size := read("TWOKEY_DB_POOL_SIZE", int, "0"):
         # Short waits and no long back-off: a quick 503 while it is down, and a quick recovery after.
         config["OPTIONS"]["pool"] = {"min_size": 1, "max_size": size, "timeout": 1, "reconnect_timeout": 1}

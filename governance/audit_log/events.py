@@ -13,6 +13,7 @@ from accounts.actor import Actor
 from audit.log import without_values
 from audit.models import AuditEvent, Outcome
 from common.api.fields import IdFilter
+from common.batches import in_order
 from common.errors import invalid
 from common.search import matching
 from common.tables.writer import csv_lines, download
@@ -107,7 +108,7 @@ class EventFilters(FilterSet):  # type: ignore[misc]
 
 
 def export(events: QuerySet[AuditEvent], file_type: str) -> StreamingHttpResponse:
-    documents = map(as_json, events.order_by("pk").iterator(1000))
+    documents = map(as_json, in_order(events))
     if file_type == "jsonl":
         return download("audit.jsonl", (json.dumps(each) + "\n" for each in documents), "application/x-ndjson")
     if file_type == "csv":

@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.models import ApiKey, Member, Status
+from common.batches import in_order
 from common.errors import NotFound
 from common.tables.writer import csv_lines
 from common.text import moment, some
@@ -194,10 +195,8 @@ def permission_table(actor: Actor) -> Iterator[str]:
         codes: ["yes" if code in codes else "" for code in catalogue.PERMISSIONS]
         for codes in {frozenset(), *held.values()}
     }
-    members = policy.scope(actor, Action.VIEW, Member.objects.order_by("email")).values_list(
-        "pk", "email", "name", "status"
-    )
-    rows = ([*facts, *cells[held.get(pk, frozenset())]] for pk, *facts in members.iterator(2000))
+    members = in_order(policy.scope(actor, Action.VIEW, Member.objects.only("email", "name", "status")), "email")
+    rows = ([each.email, each.name, each.status, *cells[held.get(each.pk, frozenset())]] for each in members)
     return csv_lines(["email", "name", "status", *catalogue.PERMISSIONS], rows)
 
 

@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.models import Member, Status
+from common.batches import in_order
 from common.errors import invalid, sentences
 from common.tables.reader import Record, RowError, Table, read_table
 from common.tables.writer import csv_lines
@@ -125,8 +126,8 @@ def join(names: Iterable[str]) -> str:
 def export_members(actor: Actor) -> Iterator[str]:
     policy.require_permission(actor, "members.manage")
     roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
-    members = policy.scope(actor, Action.VIEW, Member.objects.order_by("pk")).prefetch_related(roles, "groups__team")
-    return csv_lines(EXPORTED, map(_exported, members.iterator(1000)))
+    members = policy.scope(actor, Action.VIEW, Member.objects.all()).prefetch_related(roles, "groups__team")
+    return csv_lines(EXPORTED, map(_exported, in_order(members)))
 
 
 def _exported(member: Member) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from audit import journal
 from common import context
 from common.api.fields import parse_id
 from common.api.parsers import parse_json
+from common.batches import in_order
 from common.errors import NotFound
 from common.search import MAX_LENGTH
 from protocols.scim import dialects, schemas
@@ -95,5 +96,5 @@ def _matches(table: Any, query: Any) -> tuple[int, Any]:
     node = query.ast
     if isinstance(node, Comparison) and node.op is CompareOperator.eq and isinstance(node.value, str):
         rows = rows.filter(table.lookup(str(node.attr_path).lower(), node.value))
-    found = [row for row in rows.iterator(500) if query.match(table.render(row))]
+    found = [row for row in in_order(rows) if query.match(table.render(row))]
     return len(found), found

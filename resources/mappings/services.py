@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from accounts.actor import Actor
 from accounts.writes import account_write, writing
 from audit import log as audit
-from common.batches import insert_rows
+from common.batches import in_order, insert_rows
 from common.errors import Conflict, NotFound, Stale, by_field, invalid
 from common.search import matching
 from common.tables.reader import BadRows, RowError, read_table
@@ -107,7 +107,7 @@ def search_rows(mapping: Mapping, text: str) -> QuerySet[MappingRow]:
 
 
 def export(mapping: Mapping) -> Iterator[str]:
-    return csv_lines(mapping.columns, (row.cells for row in mapping.table.order_by("pk").iterator(2000)))
+    return csv_lines(mapping.columns, (row.cells for row in in_order(mapping.table.all())))
 
 
 def _require_columns(mapping: Mapping) -> None:
