@@ -90,22 +90,29 @@ class Naive:
         )
 
 
-class Machine(RuleBasedStateMachine):
+class Clocked(RuleBasedStateMachine):
+    """Each run has a clock of its own, and is rolled back."""
+
     def __init__(self):
         super().__init__()
         self.atomic, self.clock = transaction.atomic(), time_machine.travel(START, tick=False)
         self.atomic.__enter__()
         self.numbers = count()
         self.traveller = self.clock.start()
-        self.account, self.naive = AccountFactory(), Naive()
-        self.custom = RoleFactory(account=self.account, name="Custom")
-        self.ids = [self.account.owner.pk, *(MemberFactory(account=self.account).pk for _ in range(3))]
-        self.naive.held[0]["Admin"], self.naive.roles["Admin"] = None, set(CODES)
 
     def teardown(self):
         self.clock.stop()
         transaction.set_rollback(True)
         self.atomic.__exit__(None, None, None)
+
+
+class Machine(Clocked):
+    def __init__(self):
+        super().__init__()
+        self.account, self.naive = AccountFactory(), Naive()
+        self.custom = RoleFactory(account=self.account, name="Custom")
+        self.ids = [self.account.owner.pk, *(MemberFactory(account=self.account).pk for _ in range(3))]
+        self.naive.held[0]["Admin"], self.naive.roles["Admin"] = None, set(CODES)
 
     def member(self, who):
         return Member.objects.get(pk=self.ids[who])
@@ -272,6 +279,7 @@ class Machine(RuleBasedStateMachine):
                 self.naive.can(who, "delete", thing)
                 and to not in self.naive.inactive
                 and self.naive.is_insider(to, thing)
+                and (to != who or who in (thing.creator, self.naive.owner))
             )
             if self.attempt(may, hand_over, who, obj=thing.obj, creator=self.ids[to]):
                 thing.creator = to

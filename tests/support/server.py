@@ -72,7 +72,15 @@ class Server:
         """The ids of its worker processes. Linux only."""
         tasks = Path(f"/proc/{self.process.pid}/task")
         children = [int(pid) for each in tasks.glob("*/children") for pid in each.read_text().split()]
-        return [pid for pid in children if b"resource_tracker" not in Path(f"/proc/{pid}/cmdline").read_bytes()]
+        return [pid for pid in children if (command := command_line(pid)) and b"resource_tracker" not in command]
+
+
+def command_line(pid):
+    """Empty for a process that has ended."""
+    try:
+        return Path(f"/proc/{pid}/cmdline").read_bytes()
+    except OSError:
+        return b""
 
 
 class Remote(requests.Session):

@@ -57,3 +57,35 @@ def test_a_breaking_change_is_noticed(damage):
     old, new = (json.loads((RELEASES[0] / "openapi.json").read_text()) for _ in range(2))
     damage(new)
     assert list(breaks(old, new))
+
+
+def test_what_release_one_tracked_beside_a_grant_becomes_its_source(tmp_path):
+    """Its sample has no sign-ins, so these rows are added as it wrote them. Member 3 is a Responder in team 1."""
+    with closing(sqlite3.connect(tmp_path / "twokey.sqlite3")) as database, database:
+        database.executescript((ROOT / "tests/releases/1.0.0/database.sql").read_text())
+        database.executescript("""
+            INSERT INTO sso_identity (provider_id, member_id, issuer, subject, assignment_ids, membership_ids) VALUES (
+                1, 3, 'issuer', 'subject',
+                (SELECT json_group_array(id) FROM rbac_roleassignment WHERE member_id = 3),
+                (SELECT json_group_array(id) FROM accounts_member_groups WHERE member_id = 3));
+            INSERT INTO protocols_scimgroup (team_id, external_id) VALUES (3, '');
+            INSERT INTO audit_auditevent SELECT
+                id + 1000, account_id, time, actor_id, actor_label, key_id, key_label, 'team.remove_members', 'team', 2,
+                '', 0, '{"members": {"before": ["responder@lantern.example"], "after": null}}', outcome, '', '', ''
+                FROM audit_auditevent WHERE id = 1;
+        """)
+    assert Install(tmp_path, TWOKEY_SECRET_KEY=freeze.SECRET_KEY).run("check_grants")["repaired"] == []
+    with closing(sqlite3.connect(tmp_path / "twokey.sqlite3")) as database:
+
+        def rows(query):
+            return database.execute(query).fetchall()
+
+        assert rows("SELECT member_id, source, source_id FROM rbac_roleassignment WHERE source != 'hand'") == [
+            (3, "sso", 1)
+        ]
+        assert rows("SELECT team_id, source FROM teams_seat WHERE source != 'hand' ORDER BY 1") == [
+            (1, "sso"),
+            (3, "scim"),
+        ]
+        assert rows("SELECT count(*) FROM teams_seat") == rows("SELECT count(*) FROM accounts_member_groups")
+        assert rows("SELECT team_id, member_id FROM teams_leaver") == [(2, 3)]
