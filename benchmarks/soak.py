@@ -1,7 +1,8 @@
-"""`make soak`: a mixed load on the real server, while its workers are killed and its database crashes.
+"""`make soak`: a mixed load on the real server, with quiet spells, killed workers and a crashing database.
 
-It fails if an acknowledged write is lost, if anything is allowed that must not be, on any 500, or
-if the server does not come back by itself. The load lasts `seconds`, and stays on loopback.
+It fails if an acknowledged write is lost, if anything is allowed that must not be, on any 500, if a worker dies that
+it did not kill, or if the server does not come back by itself. It runs on SQLite and then on PostgreSQL, for at least
+`seconds` each, and stays on loopback.
 """
 
 import os
@@ -12,7 +13,9 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,8 @@ from tests.support.processes import wait_until
 from tests.support.server import Install, Remote, Server
 
 CLIENTS = 50
+#: Longer than servers and pools take to retire what is idle.
+QUIET_SECONDS = 45
 
 
 class Soak:
@@ -38,13 +43,15 @@ class Soak:
         self.forbidden = self.owner.post("channels/", json={"name": "The owner's", "is_private": True}).json()["id"]
         self.stop, self.statuses = threading.Event(), Counter[Any]()
         self.faults: list[str] = []
+        self.busy, self.server = threading.Event(), server
+        self.workers, self.killed = set(server.workers()), set[int]()
         #: By id, the names that each channel may have now: the last acknowledged, and any unanswered since.
         self.names: dict[int, set[str]] = {}
 
     def client(self, email: str) -> None:
         remote, chance = Remote(self.url, self.keys[email]), random.Random(email)
         mine: list[int] = []
-        while not self.stop.is_set():
+        while self.busy.wait() and not self.stop.is_set():
             try:
                 status: Any = self.act(remote, email, chance, mine)
             except requests.RequestException:
@@ -90,6 +97,18 @@ class Soak:
         if not holds:
             self.faults.append(fault)
 
+    def check_workers(self) -> None:
+        alive = set(self.server.workers())
+        for pid in self.workers - alive - self.killed:
+            self.faults.append(f"worker {pid} died by itself")
+        self.workers = alive
+
+    def watch(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            time.sleep(0.2)
+            self.check_workers()
+
     def check_writes(self) -> None:
         stored: dict[int, str] = {}
         url = "channels/?limit=200"
@@ -101,54 +120,70 @@ class Soak:
         self.expect(stored[self.forbidden] == "The owner's", "the forbidden channel changed")
 
 
-def break_things(server: Server, postgres: Postgres, soak: Soak, seconds: int) -> None:
-    deadline, turn = time.monotonic() + seconds, 0
-    while time.monotonic() < deadline:
-        time.sleep(6)
-        if (turn := turn + 1) % 2:
-            with suppress(IndexError, ProcessLookupError):
-                os.kill(random.choice(server.workers()), signal.SIGKILL)
-            print("killed a worker", flush=True)
-            continue
-        postgres.stop()
-        time.sleep(3)
-        answer = soak.owner.get("me/")
-        soak.expect(answer.status_code == 503, f"with the database down, the answer was {answer.status_code}")
-        postgres.start()
-        started = time.monotonic()
-        wait_until(server.is_ready)
-        refused, back = answer.elapsed.total_seconds(), time.monotonic() - started
-        print(f"crashed the database: {answer.status_code} in {refused:.2f} s, ready {back:.1f} s after its start")
+def kill_a_worker(soak: Soak) -> None:
+    soak.killed.add(victim := random.choice(sorted(soak.workers)))
+    with suppress(ProcessLookupError):
+        os.kill(victim, signal.SIGKILL)
+    print("killed a worker", flush=True)
 
 
-def main(seconds: int = 60) -> None:
-    with tempfile.TemporaryDirectory(prefix="twokey-soak-") as scratch, Postgres() as postgres:
-        install = Install(Path(scratch), postgres.url)
+def fall_quiet(soak: Soak) -> None:
+    soak.busy.clear()
+    soak.watch(QUIET_SECONDS)
+    soak.busy.set()
+    print(f"was quiet for {QUIET_SECONDS} s", flush=True)
+
+
+def crash(postgres: Postgres, soak: Soak) -> None:
+    postgres.stop()
+    soak.watch(3)
+    answer = soak.owner.get("me/")
+    soak.expect(answer.status_code == 503, f"with the database down, the answer was {answer.status_code}")
+    postgres.start()
+    started = time.monotonic()
+    wait_until(soak.server.is_ready)
+    refused, back = answer.elapsed.total_seconds(), time.monotonic() - started
+    print(f"crashed the database: {answer.status_code} in {refused:.2f} s, ready {back:.1f} s after its start")
+
+
+def run(seconds: int, url: str, upsets: list[Callable[[Soak], None]]) -> list[str]:
+    with tempfile.TemporaryDirectory(prefix="twokey-soak-") as scratch:
+        install = Install(Path(scratch), url)
         with install.serve() as server:
             soak = Soak(install, server)
             clients = [threading.Thread(target=soak.client, args=[email], daemon=True) for email in soak.keys]
             for client in clients:
                 client.start()
+            soak.busy.set()
+            deadline = time.monotonic() + seconds
             try:
-                break_things(server, postgres, soak, seconds)
-                time.sleep(3)
+                while time.monotonic() < deadline:
+                    for upset in upsets:
+                        soak.watch(6)
+                        upset(soak)
+                soak.watch(6)
             finally:
                 soak.stop.set()
             for client in clients:
                 client.join()
             soak.check_writes()
-            errors = [
-                line
-                for line in server.log.read_text().splitlines()
-                if '"exception"' in line and "OperationalError" not in line
-            ]
+            log = server.log.read_text().splitlines()
         print("answers:", dict(soak.statuses), "\nchannels checked:", len(soak.names))
         print("verify_audit:", install.run("verify_audit"), "\ncheck_grants:", install.run("check_grants"))
-    if soak.faults or not soak.names:
-        sys.exit(
-            "\n".join([*errors[:3], *(f"{count} times: {fault}" for fault, count in Counter(soak.faults).items())])
-        )
-    print("Nothing was lost, and nothing was wrongly allowed.")
+    soak.expect(bool(soak.names), "nothing was written")
+    errors = [line for line in log if '"exception"' in line and "OperationalError" not in line]
+    return soak.faults and [*errors[:3], *(f"{count} times: {fault}" for fault, count in Counter(soak.faults).items())]
+
+
+def main(seconds: int = 60) -> None:
+    print("On SQLite:", flush=True)
+    faults = run(seconds, "", [fall_quiet, kill_a_worker])
+    print("On PostgreSQL:", flush=True)
+    with Postgres() as postgres:
+        faults += run(seconds, postgres.url, [fall_quiet, kill_a_worker, partial(crash, postgres)])
+    if faults:
+        sys.exit("\n".join(faults))
+    print("Nothing was lost, nothing was wrongly allowed, and no worker died by itself.")
 
 
 if __name__ == "__main__":
