@@ -105,6 +105,9 @@ class Giving(Clocked):
     def begin_with_a_stand_in(self, second):
         self.assign(OWNER, 0, "Admin", 3)
         self.assign(OWNER, 1, "Admin", second)
+        self.assign(OWNER, 2, "Viewer", inf)
+        self.switch_active(OWNER, 2)
+        self.switch_active(1, 2)
 
     @rule()
     def an_hour_passes(self):
@@ -195,6 +198,7 @@ class Giving(Clocked):
         may = self.may(who, [], catalogue.ALL, end)
         if key := self.attempt(may, keys.create_key, who, name="Directory", purpose="scim", expires_at=self.at(end)):
             self.keys.append((key, self.ends(who)))
+            self.provision()
 
     @precondition(lambda self: self.keys and not self.keys[-1][0].has_expired)
     @rule()
