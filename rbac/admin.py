@@ -20,7 +20,7 @@ from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.console.review import save_or_review
 from rbac.forms import GiveRoleForm, RoleForm
-from rbac.models import Role
+from rbac.models import Role, SourceType
 from rbac.policy import Action
 from rbac.services import assignments, roles
 
@@ -121,13 +121,15 @@ class RoleAdmin(PolicyAdmin[Role]):
         loser = policy.find(actor, Action.VIEW, Member.objects.all(), member)
         if not actor.is_(loser):
             policy.require_permission(actor, "members.manage")
-        names = {"role": role, "member": loser}
+        names, returns = {"role": role, "member": loser}, ""
+        if role.assignments.filter(member=loser, source=SourceType.SSO, source_id__gt=0).exists():
+            returns = " " + _("A sign-on group gave it, and will again: take them out of that group too.")
         return self.confirm(
             request,
             role,
             lambda: assignments.take_roles(actor=actor, members=[loser], roles=[role]),
             title=_("Take “%(role)s” from %(member)s?") % names,
-            text=_("Its permissions end with the next request, unless another role also carries them."),
+            text=_("Its permissions end with the next request, unless another role also carries them.") + returns,
             submit=_("Take the role"),
             shows_impact=True,
             done=_("%(member)s no longer holds “%(role)s”.") % names,

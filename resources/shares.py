@@ -9,7 +9,7 @@ from accounts.writes import account_write
 from audit import log as audit
 from common.errors import NotFound, invalid
 from rbac import grants, policy
-from rbac.models import BY_HAND, Source, outlasts
+from rbac.models import BY_HAND, Source, SourceType, outlasts
 from rbac.policy import Action, Ref
 from rbac.services import sources
 from rbac.services.assignments import require_future
@@ -27,6 +27,7 @@ def share(
     member: Ref | None = None,
     expires_at: datetime | None = None,
     source: Source = BY_HAND,
+    shortens: bool = True,
 ) -> Share:
     """By hand, sharing again with the same holder at the same level sets a new end, whoever gave the first."""
     policy.require(actor, Action.SHARE, resource)
@@ -49,7 +50,7 @@ def share(
         raise invalid("team", _("This team is already responsible for it."))
     before = {"share": str(given)} if given.pk else {}
     others = list(Share.objects.filter(**key).exclude(pk=given.pk or 0))
-    sources.make_room(others, source, expires_at, shortens=source == BY_HAND)
+    sources.make_room(actor, others, source, expires_at, shortens=shortens and source == BY_HAND)
     for name, value in {**source.columns(actor.person), "expires_at": expires_at}.items():
         setattr(given, name, value)
     given.save()
@@ -60,27 +61,29 @@ def share(
 
 @account_write
 def change_share(*, actor: Actor, resource: Resource, share_id: int | None, **values: str | datetime | None) -> Share:
-    """A new `level` or `expires_at` for the same holder. A longer share that they have at the new level stays."""
+    """A new `level` or `expires_at` for this share. No other that its holder has is shortened by it."""
     policy.require(actor, Action.SHARE, resource)
     old = find_share(resource, share_id)
     new: dict[str, Any] = {"level": old.level, "expires_at": old.expires_at, **values}
     require_future(new["expires_at"])
-    twins = resource.shares.filter(team=old.team, member=old.member, level=new["level"]).exclude(pk=old.pk)
+    source = Source(SourceType(old.source), old.source_id)
     if new["level"] != old.level:
-        if longer := next((each for each in twins if not outlasts(new["expires_at"], each.expires_at)), None):
+        twin = resource.shares.filter(source.rows(), team=old.team, member=old.member, level=new["level"]).first()
+        if twin and not outlasts(new["expires_at"], twin.expires_at):
             _end(actor, [old])
-            return longer
+            return twin
+        _end(actor, [twin] if twin else [])
+        resource.shares.filter(pk=old.pk).update(level=new["level"])
         audit.append([old.ending(actor)])
-    # From here on it is this person's share, in place of any other by hand.
-    _end(actor, list(twins.filter(BY_HAND.rows())))
-    resource.shares.filter(pk=old.pk).update(level=new["level"], **BY_HAND.columns(actor.person))
-    return share(actor=actor, resource=resource, team=old.team, member=old.member, **new)
+    return share(actor=actor, resource=resource, team=old.team, member=old.member, source=source, shortens=False, **new)
 
 
 @account_write
 def unshare(*, actor: Actor, resource: Resource, share_id: int | None) -> None:
+    """It ends, whoever else gave the same."""
     policy.require(actor, Action.SHARE, resource)
-    _end(actor, [find_share(resource, share_id)])
+    one = find_share(resource, share_id)
+    _end(actor, list(resource.shares.filter(team=one.team, member=one.member, level=one.level)))
 
 
 def find_share(resource: Resource, share_id: int | None) -> Share:

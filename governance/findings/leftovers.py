@@ -1,14 +1,16 @@
 """What people who have gone, from a team or from the account, have left behind."""
 
 from datetime import datetime
+from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models.functions import Coalesce
 
 from accounts.models import Member, Status
 from rbac.models import unexpired
 from resources.models import Resource, Share
 from resources.schedules.models import Layer, Schedule, running
-from teams.models import Leaver, Team
+from teams.models import Leaver, Membership, Team
 
 
 def kept_teams(account_id: int) -> QuerySet[Team]:
@@ -24,7 +26,7 @@ def kept_resources(account_id: int) -> QuerySet[Resource]:
 def keepers(resource: Resource) -> QuerySet[Member]:
     as_creator = _leavers(resource.account_id).filter(team=resource.team_id, member=resource.creator_id)
     by_share = _kept_shares(resource.account_id).filter(resource=resource)
-    return Member.objects.filter(Q(pk__in=as_creator.values("member")) | Q(pk__in=by_share.values("member")))
+    return Member.objects.filter(Q(pk__in=as_creator.values("member")) | Q(pk__in=by_share.values("keeper")))
 
 
 def schedules_with_holes(account_id: int, soon: datetime) -> QuerySet[Schedule]:
@@ -47,9 +49,11 @@ def _leavers(account_id: int) -> QuerySet[Leaver]:
     )
 
 
-def _kept_shares(account_id: int) -> QuerySet[Share]:
-    """A share that was made after they left is meant."""
-    left = _leavers(account_id).filter(team=OuterRef("resource__team"), member=OuterRef("member"))
-    return Share.objects.filter(
-        unexpired(), Q(Exists(left), given_at=None) | Q(Exists(left.filter(left_at__gte=OuterRef("given_at"))))
+def _kept_shares(account_id: int) -> Any:
+    """Their own, and those that they made for a team of theirs. One that was made after they left is meant."""
+    in_team = Membership.objects.filter(member=OuterRef("given_by"), group=OuterRef("team__group"))
+    shares = Share.objects.filter(unexpired(), Q(team=None) | Exists(in_team)).annotate(
+        keeper=Coalesce("member", "given_by")
     )
+    left = _leavers(account_id).filter(team=OuterRef("resource__team"), member=OuterRef("keeper"))
+    return shares.filter(Q(Exists(left), given_at=None) | Q(Exists(left.filter(left_at__gte=OuterRef("given_at")))))

@@ -121,16 +121,15 @@ def with_roles_and_teams(members: Any) -> Any:
 
 
 def wanted_activity(member: Member, status: str | None, is_active: bool | None) -> bool | None:
-    """A document that is sent back has both fields, and the one that was edited counts."""
+    """A document that is sent back has both fields, of which one may have been edited."""
     if status is None:
         return is_active
     if status == member.status:
         return None if is_active == member.is_active else is_active
     if status not in (Status.ACTIVE, Status.DEACTIVATED):
         raise invalid("status", _("Use active or deactivated. DELETE removes a member."))
-    if is_active not in (None, member.is_active, status == Status.ACTIVE):
-        raise invalid("status", _("It contradicts is_active."))
-    return status == Status.ACTIVE
+    # Where the two disagree, access ends. Or a deactivation that is sent twice would undo itself.
+    return status == Status.ACTIVE and is_active is not False
 
 
 @extend_schema_view(

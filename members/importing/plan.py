@@ -95,7 +95,7 @@ class Plan:
         }
         held = RoleAssignment.objects.filter(unexpired(), member__in=known.values())
         seats = Seat.objects.filter(member__in=known.values())
-        roles, own_roles = (_keys(each, "role") for each in (held, held.exclude(FROM_DIRECTORY)))
+        roles, own_roles = (_keys(each, "role") for each in (held, held.exclude(FROM_DIRECTORY, expires_at=None)))
         teams, own_teams = (_keys(each, "team") for each in (seats, seats.exclude(FROM_DIRECTORY)))
         for row in rows:
             member = known.get(row.email)

@@ -32,7 +32,8 @@ def update_member(
         policy.require(actor, Action.CHANGE, member)
     if email is not None and Member.canonical_email(email) != member.email:
         raise invalid("email", _("Only members themselves change their address, on their profile page."))
-    if fields.get("name", member.name) != member.name:
+    changed = {name for name, value in fields.items() if value != getattr(member, name, None)}
+    if "name" in changed or (changed and not actor.is_(member)):
         guards.require_unlocked(actor, [member])
     before = member.snapshot()
     member.assign(fields)

@@ -184,9 +184,9 @@ class PolicyViewSet(mixins.ListModelMixin, DeclaredViewSet[E]):
             yield
 
     def require_settable(self, obj: E) -> None:
-        """Such a field may come back as it was read. To ignore another value would be to say yes and do nothing."""
+        """To ignore such a field would be to say yes and do nothing. A whole document may bring it back, even stale."""
         sent: Any = self.request.data
-        if names := self.set_elsewhere.keys() & sent.keys():
+        if "id" not in sent and (names := self.set_elsewhere.keys() & sent.keys()):
             shown = self.get_serializer(self.fresh(obj)).data
             for name in sorted(name for name in names if sent[name] != shown[name]):
                 raise invalid(name, f"{_('This field cannot be set here.')} {self.set_elsewhere[name]}")

@@ -20,7 +20,7 @@ from common.batches import insert_rows
 from common.errors import invalid
 from common.text import with_end
 from rbac import policy
-from rbac.models import BY_HAND, FROM_DIRECTORY, Role, RoleAssignment, Source, SourceType, latest, unexpired
+from rbac.models import BY_HAND, FROM_DIRECTORY, Role, RoleAssignment, Source, SourceType, latest, outlasts, unexpired
 from rbac.policy import Action, Ref, guards
 from rbac.services import sources
 
@@ -66,7 +66,7 @@ def give_roles(
         guards.require_not_owner(members)
     with _audited(actor, "member.give_roles", members):
         before = [each for each in existing if (each.member_id, each.role_id) in pairs]
-        sources.make_room(before, source, expires_at, shortens=source == BY_HAND and not only_adds)
+        sources.make_room(actor, before, source, expires_at, shortens=source == BY_HAND and not only_adds)
         columns = {**source.columns(actor.person), "expires_at": expires_at}
         rows = ({"member_id": member, "role_id": role, **columns} for member, role in sorted(pairs))
         insert_rows(RoleAssignment, rows, with_ids=False)
@@ -99,10 +99,16 @@ def set_roles(*, actor: Actor, member: Member, roles: Collection[Ref]) -> None:
 
 @account_write
 def follow_roles(*, actor: Actor, member: Member, source: Source, ends: Mapping[int, datetime | None]) -> None:
-    """Make what `source` gives the member just these roles, each until its end."""
-    had = dict(member.role_assignments.filter(source.rows()).values_list("role", "expires_at"))
-    for role, end in ends.items() - had.items():
-        give_roles(actor=actor, roles={member: [role]}, expires_at=end, source=source)
+    """Make what `source` gives the member just these roles, each until its end.
+
+    One that a person has shortened runs until the time that they set.
+    """
+    had = {each.role_id: each for each in member.role_assignments.filter(source.rows())}
+    for role, end in ends.items():
+        own = had.get(role)
+        is_shortened = own and own.given_by_id and own.is_live and outlasts(end, own.expires_at)
+        if own is None or (own.expires_at != end and not is_shortened):
+            give_roles(actor=actor, roles={member: [role]}, expires_at=end, source=source)
     if lost := had.keys() - ends.keys():
         take_roles(actor=actor, members=[member], roles=lost, source=source)
 

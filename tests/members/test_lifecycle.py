@@ -106,8 +106,11 @@ def test_times_show_in_the_members_zone(cast):
 def test_status_can_be_set_as_is_active_can(cast):
     client, url = api(cast.admin), f"members/{cast.viewer.pk}/"
     assert client.patch(url, {"status": "deactivated"}).json()["status"] == "deactivated"
-    assert client.put(url, {**client.get(url).json(), "status": "active"}).json()["is_active"]
-    assert client.put(url, {**client.get(url).json(), "is_active": False}).json()["status"] == "deactivated"
+    assert client.patch(url, {"status": "active"}).json()["is_active"]
+    assert not client.put(url, {**client.get(url).json(), "status": "deactivated"}).json()["is_active"]
+    assert client.put(url, {**client.get(url).json(), "is_active": True}).json()["status"] == "active"
+    leaver = {**client.get(url).json(), "is_active": False, "teams": []}
+    assert [client.put(url, leaver).json()["status"] for _again in range(2)] == ["deactivated"] * 2
     for status in ("removed", "invited", "asleep"):
         assert fields_named(client.patch(url, {"status": status})) == {"status"}
 
@@ -133,7 +136,7 @@ def test_a_read_only_external_member_can_still_be_deactivated(cast):
     leavers, client = [cast.member("Viewer") for _ in range(2)], api(cast.admin)
     Member.objects.filter(pk__in=[each.pk for each in leavers]).update(is_external=True)
     url, page = f"members/{leavers[0].pk}/", admin_url(leavers[1], "deactivate")
-    for more in ({"name": "New"}, {"roles": []}):
+    for more in ({"name": "New"}, {"time_zone": "Asia/Tokyo"}, {"roles": []}):
         assert refusal(client.patch(url, {"is_active": False, **more})) == (409, "externally_managed")
     assert client.patch(url, {"is_active": False}).json()["status"] == "deactivated"
     browser = console(cast.admin)

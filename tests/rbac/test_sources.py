@@ -126,3 +126,26 @@ def test_a_share_from_two_sources_lasts_as_long_as_the_longer(cast):
     for hours, status in ((2, 200), (4, 403)):
         with after(hours):
             assert api(cast.outsider).patch(f"channels/{channel.pk}/", {"name": "Mine"}).status_code == status
+
+
+def test_changing_one_share_shortens_no_other_and_stopping_it_stops_both(cast):
+    channel, client = cast.resource(), api(cast.responder)
+    url = f"channels/{channel.pk}/"
+    asked = api(cast.outsider).post(
+        "access-requests/", {"resource": channel.pk, "reason": "Please", "duration_hours": 1}
+    )
+    client.post(f"access-requests/{asked.json()['id']}/approve/")
+    [brief] = client.ids(f"{url}shares/")
+    lasting = client.post(f"{url}shares/", {"member": cast.outsider.pk, "level": "change"}).json()
+    assert client.patch(f"{url}shares/{brief}/", {"expires_at": in_hours(2)}).json()["id"] == brief
+    assert client.get(f"{url}shares/{lasting['id']}/").json() == lasting
+    client.delete(f"{url}shares/{lasting['id']}/")
+    assert api(cast.outsider).get(url).json()["allowed_actions"] == ["view"]
+
+
+def test_neither_a_sign_in_nor_an_import_undoes_an_end_set_by_hand(cast, provider):
+    member, end = arrive(provider, cast.member().email, groups=["ops"]), in_hours(1)
+    give_roles(actor=cast.operator, roles={member: [cast.role("Responder")]}, expires_at=end)
+    arrive(provider, member.email, groups=["ops"])
+    by_import(cast, member)
+    assert member.role_assignments.effective().get().expires_at == end

@@ -80,3 +80,13 @@ def test_a_share_made_after_leaving_is_no_finding_and_another_teams_share_is_onl
     assert [name for name, _detail in found(lead)] == ["Created"]
     [left] = api(lead).post(f"teams/{team.pk}/end-kept-access/", {"members": [cast.responder.pk]}).json()["items"]
     assert (left["name"], left["through"], left["can_end"]) == ("Created", "Team A", False)
+
+
+def test_a_share_that_they_made_for_a_team_of_their_own_is_found(cast):
+    channel, own = (
+        cast.resource(creator=cast.owner, name="Theirs"),
+        TeamFactory(creator=cast.responder, members=[cast.responder]),
+    )
+    api(cast.responder).post(f"channels/{channel.pk}/shares/", {"team": own.pk, "level": "change"})
+    remove_members(actor=cast.operator, team=cast.team_a, members=[cast.responder])
+    assert found(cast.owner) == [("Theirs", cast.responder.email)]
