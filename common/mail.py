@@ -10,6 +10,8 @@ from django.conf import settings
 from django.core.mail import EmailMessage, get_connection
 from django.template import Context, Engine
 
+from common import turns
+
 logger = logging.getLogger(__name__)
 
 CLOSING = 421
@@ -34,8 +36,9 @@ def send(messages: Iterable[EmailMessage]) -> set[str]:
     connection = get_connection()
     try:
         for message in messages:
-            if _deliver(connection, message):
-                accepted.update(message.to)
+            with turns.stepping_aside():
+                if _deliver(connection, message):
+                    accepted.update(message.to)
     except OSError as error:
         logger.warning("Mail could not be sent: %s", error)
     finally:

@@ -1,14 +1,15 @@
-"""Where a server's writes queue for an account, without keeping other accounts' writes from running."""
+"""A worker runs a few writes at once, each in a place. One that only waits gives its place up."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
+from typing import cast
 
 from django.db import connection, transaction
 
 _places: ContextVar[threading.Semaphore | None] = ContextVar("places", default=None)
-_turns: dict[int, threading.Lock] = {}
+_turns: dict[Hashable, threading.Lock] = {}
 
 
 @contextmanager
@@ -22,24 +23,53 @@ def occupying(places: threading.Semaphore) -> Iterator[None]:
 
 
 @contextmanager
-def in_turn(account_id: int, atomic: AbstractContextManager[object]) -> Iterator[None]:
-    """Enters `atomic` with one write for each account at a time. The others wait with no place and no connection.
+def stepping_aside() -> Iterator[None]:
+    """For a wait on something outside the database. Meanwhile another request has the place and the connection."""
+    if not _has_place():
+        yield
+        return
+    places = cast(threading.Semaphore, _places.get())
+    connection.close()
+    places.release()
+    token = _places.set(None)
+    try:
+        yield
+    finally:
+        _places.reset(token)
+        places.acquire()
+
+
+@contextmanager
+def turn(queue: Hashable) -> Iterator[None]:
+    """One request at a time for each `queue`, so that a queue never has more than one place.
 
     It only saves room. What keeps writes apart is the database's lock.
     """
-    places = _places.get()
-    if places is None or connection.in_atomic_block:
-        with atomic:
-            yield
+    if not _has_place():
+        yield
         return
-    lock = _turns.setdefault(account_id, threading.Lock())
+    lock = _turns.setdefault(queue, threading.Lock())
     if not lock.acquire(blocking=False):
-        connection.close()
-        places.release()
-        lock.acquire()
-        places.acquire()
-    with ExitStack() as turn:
-        turn.callback(lock.release)
+        with stepping_aside():
+            lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def in_turn(queue: Hashable, atomic: AbstractContextManager[object]) -> Iterator[None]:
+    """A turn that ends with the commit, before any mail is sent."""
+    with ExitStack() as own_turn:
+        has_place = _has_place()
+        own_turn.enter_context(turn(queue))
         with atomic:
-            transaction.on_commit(turn.close)  # before any mail is sent
+            if has_place:
+                transaction.on_commit(own_turn.close)
             yield
+
+
+def _has_place() -> bool:
+    """And can give it up, which it cannot in the middle of a transaction."""
+    return _places.get() is not None and not connection.in_atomic_block

@@ -9,6 +9,7 @@ import io
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from itertools import chain
 from typing import IO, Any
 from wsgiref.types import WSGIApplication, WSGIEnvironment
@@ -36,8 +37,8 @@ UNPREFIXED = {"content-type": "CONTENT_TYPE", "content-length": "CONTENT_LENGTH"
 class Front:
     """A request takes a thread only once it has arrived whole, and only from its own lane."""
 
-    def __init__(self, application: WSGIApplication, lane_for: Callable[[str, str], Lane]) -> None:
-        self.application, self.lane_for = application, lane_for
+    def __init__(self, application: WSGIApplication, lane_for: Callable[[str, str], Lane], downloads: Lane) -> None:
+        self.application, self.lane_for, self.downloads = application, lane_for, downloads
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
         environ = _environ(scope)
@@ -48,25 +49,32 @@ class Front:
         with body:
             environ["wsgi.input"] = body
             lane = self.lane_for(scope.method, scope.path)
-            await asyncio.wrap_future(lane.submit(lambda: self._answer(environ, protocol)))
+            if rest := await asyncio.wrap_future(lane.submit(lambda: self._answer(environ, protocol))):
+                await asyncio.wrap_future(self.downloads.submit(rest))
 
-    def _answer(self, environ: WSGIEnvironment, protocol: Any) -> None:
+    def _answer(self, environ: WSGIEnvironment, protocol: Any) -> Callable[[], None] | None:
+        """Of a long response, it returns what sends it: a slow client must not keep this thread."""
         head: list[Any] = []
 
         def start_response(status: str, headers: list[tuple[str, str]], *error: Any) -> Any:
             head[:] = int(status[:3]), headers
 
-        response = self.application(environ, start_response)
-        try:
+        with ExitStack() as closing:
+            response = self.application(environ, start_response)
+            if hasattr(response, "close"):
+                closing.callback(response.close)
             chunks = iter(response)
             beginning = _take(chunks, IN_MEMORY)
             if (following := next(chunks, None)) is None:
                 protocol.response_bytes(*head, beginning)
-            else:
+                return None
+            closed_later = closing.pop_all()
+
+        def download() -> None:
+            with closed_later:
                 stream(lambda path: protocol.response_file(*head, path), chain([beginning, following], chunks))
-        finally:
-            if hasattr(response, "close"):
-                response.close()
+
+        return download
 
 
 def _environ(scope: Any) -> WSGIEnvironment:

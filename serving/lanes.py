@@ -3,10 +3,13 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
 
 from django.db import connection
 
 from common import turns
+
+T = TypeVar("T")
 
 #: Open connections to one worker, and so also the most writes that can be waiting in it.
 MOST_CLIENTS = 1024
@@ -18,23 +21,23 @@ class Lane:
     def __init__(self, name: str, threads: int) -> None:
         self.executor = ThreadPoolExecutor(threads, name)
 
-    def submit(self, work: Callable[[], None]) -> Future[None]:
+    def submit(self, work: Callable[[], T]) -> Future[T]:
         return self.executor.submit(work)
 
 
 class WriteLane(Lane):
-    """Runs `places` requests at once. One that waits for its account's turn gives its place up meanwhile."""
+    """Runs `places` requests at once. One that waits for its turn, a mail server or a client gives its place up."""
 
     def __init__(self, name: str, places: int) -> None:
         super().__init__(name, MOST_CLIENTS)
         self.places = threading.Semaphore(places)
 
-    def submit(self, work: Callable[[], None]) -> Future[None]:
+    def submit(self, work: Callable[[], T]) -> Future[T]:
         return super().submit(lambda: self._in_a_place(work))
 
-    def _in_a_place(self, work: Callable[[], None]) -> None:
+    def _in_a_place(self, work: Callable[[], T]) -> T:
         with turns.occupying(self.places):
             try:
-                work()
+                return work()
             finally:
                 connection.close()  # a connection goes with a place, of which there are far fewer than threads

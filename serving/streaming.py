@@ -2,13 +2,19 @@
 
 import errno
 import os
+import selectors
 import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from io import FileIO
 from pathlib import Path
 
+from common import turns
+
 SECONDS_TO_OPEN = 10
+#: A client that takes nothing for this long has gone.
+SECONDS_STALLED = 300
 
 
 def stream(send_file: Callable[[str], None], chunks: Iterable[bytes]) -> None:
@@ -17,8 +23,17 @@ def stream(send_file: Callable[[str], None], chunks: Iterable[bytes]) -> None:
     with tempfile.TemporaryDirectory(prefix="twokey-") as directory, suppress(BrokenPipeError):
         os.mkfifo(path := Path(directory, "response"))
         send_file(str(path))
-        with os.fdopen(_open_when_read(path), "wb") as pipe:
-            pipe.writelines(chunks)
+        with os.fdopen(_open_when_read(path), "wb", buffering=0) as pipe:
+            for chunk in chunks:
+                _write(pipe, memoryview(chunk))
+
+
+def _write(pipe: FileIO, rest: memoryview) -> None:
+    while rest := rest[pipe.write(rest) or 0 :]:
+        with turns.stepping_aside(), selectors.DefaultSelector() as selector:
+            selector.register(pipe, selectors.EVENT_WRITE)
+            if not selector.select(SECONDS_STALLED):
+                raise BrokenPipeError
 
 
 def _open_when_read(path: Path) -> int:
@@ -26,12 +41,10 @@ def _open_when_read(path: Path) -> int:
     deadline = time.monotonic() + SECONDS_TO_OPEN
     while time.monotonic() < deadline:
         try:
-            descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
+            return os.open(path, os.O_WRONLY | os.O_NONBLOCK)
         except OSError as error:
             if error.errno != errno.ENXIO:
                 raise
-            time.sleep(0.002)
-        else:
-            os.set_blocking(descriptor, True)
-            return descriptor
+            with turns.stepping_aside():
+                time.sleep(0.002)
     raise BrokenPipeError

@@ -14,6 +14,7 @@ import urllib3
 from django.conf import settings
 from django.utils.translation import gettext as _
 
+from common import turns
 from common.errors import invalid
 from sso.errors import ProviderFailed
 
@@ -83,7 +84,8 @@ def in_time(work: Callable[[], T]) -> T:
 
     threading.Thread(target=run, daemon=True).start()
     try:
-        return result.result(settings.SSO_TIMEOUT)
+        with turns.stepping_aside():
+            return result.result(settings.SSO_TIMEOUT)
     except TimeoutError:
         raise ProviderFailed(
             _("The provider did not answer within %(seconds)s seconds.") % {"seconds": settings.SSO_TIMEOUT}

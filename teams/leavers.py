@@ -26,12 +26,8 @@ def end_kept_access(*, actor: Actor, team: Team, members: Collection[Ref]) -> No
     ids = {policy.id_of(member) for member in members}
     found = [tie for tie in _ties(team) if tie.member_id in ids]
     if not (ending := kept.endable(actor, found)) and found:
-        raise Refusal(
-            _(
-                "You cannot end any of it: that takes an insider who manages the object, and a share with another team is ended on the object's own page."
-            ),
-            code="cannot_end",
-        )
+        message = _("You can end none of it. It takes an insider with the Manage permission, and skips team shares.")
+        raise Refusal(message, code="cannot_end")
     for model in {tie.model for tie in ending}:
         ties = [tie for tie in ending if tie.model is model]
         created = model._default_manager.filter(pk__in=[tie.object_id for tie in ties if tie.reach is Reach.INSIDER])

@@ -128,3 +128,23 @@ def test_probes_and_metrics_answer_to_a_nodes_own_address_and_nothing_else_does(
 @pytest.mark.parametrize("name", [".gitignore", ".dockerignore"])
 def test_the_file_of_secrets_is_left_out_of_commits_and_images(settings, name):
     assert ".env" in (settings.BASE_DIR / name).read_text().split()
+
+
+def test_a_post_that_only_computes_an_answer_goes_with_the_reads():
+    from config import rsgi
+
+    reads = (
+        "/api/v1/mappings/1/lookup/",
+        "/flashduty/team/list",
+        "/scim/v2/Users/.search",
+        "/admin/resources/channel/1/dry-run/",
+    )
+    writes = (
+        "/api/v1/mappings/1/upload/",
+        "/api/v1/me/",
+        "/flashduty/team/upsert",
+        "/scim/v2/Users",
+        "/accounts/login/",
+    )
+    assert {rsgi.lane_for("POST", path) for path in reads} == {rsgi.reads}
+    assert {rsgi.lane_for("POST", path) for path in writes} == {rsgi.writes}

@@ -30,8 +30,6 @@ Handler = Callable[[Actor, Body], Any]
 #: A key under which a handler's answer may carry response headers.
 HEADERS = "headers"
 ROUTES: list[URLPattern] = []
-#: The routes that write nothing, though every call is a POST.
-READS: set[str] = set()
 #: For each account and operation, as at Flashduty.
 LIMITER = Limiter("flashduty", settings.FLASHDUTY_CALLS_PER_MINUTE)
 
@@ -62,9 +60,8 @@ def operation(
             headers = data.pop(HEADERS, {}) if isinstance(data, dict) else {}
             return envelope.success({} if data is None else data, headers)
 
+        vars(view)["only_reads"] = not writes
         ROUTES.append(path(route, view))
-        if not writes:
-            READS.add(route)
         return handler
 
     return declare

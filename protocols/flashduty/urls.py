@@ -1,6 +1,4 @@
 from protocols.flashduty import audit, members, roles, teams  # noqa: F401 (each declares its operations)
-from protocols.flashduty.operations import READS, ROUTES
-
-__all__ = ["READS", "urlpatterns"]
+from protocols.flashduty.operations import ROUTES
 
 urlpatterns = ROUTES

@@ -63,6 +63,7 @@ class ListAdmin(admin.ModelAdmin[M]):
                 )
             return method(request, **kwargs)
 
+        vars(view)["only_reads"] = declared.reads
         return view
 
     def require(self, actor: Actor, need: Need) -> None:

@@ -86,15 +86,17 @@ def test_a_long_upload_and_its_download_arrive_whole_and_a_cut_off_one_changes_n
     server, owner = served
     labels = {"name": "Long", "source_labels": ["id"], "result_labels": ["value"]}
     url = f"mappings/{owner.post('mappings/', json=labels).json()['id']}/"
-    table = '"id","value"\r\n' + "".join(f'"{number}","{"é" * 500}"\r\n' for number in range(3000))
+    table = '"id","value"\r\n' + "".join(f'"{number}","{"é" * 500}"\r\n' for number in range(12_000))
     upload = owner.prepare_request(requests.Request("POST", f"{server.url}/api/v1/{url}upload/", files={"file": table}))
-    assert owner.send(upload).json()["rows"] == 3000
+    assert owner.send(upload).json()["rows"] == 12_000
     with socket.create_connection(("127.0.0.1", server.port)) as client:
         head = "".join(f"{name}: {value}\r\n" for name, value in {"Host": "localhost", **upload.headers}.items())
         client.sendall(f"POST {upload.path_url} HTTP/1.1\r\n{head}\r\n".encode() + upload.body[: 2**21])
-    for _ in range(8):  # more than there are threads, so each that was left must have ended
-        owner.get(f"{url}download/", stream=True).close()
-    assert owner.get(f"{url}download/").content.decode("utf-8-sig") == table
+    paused = [owner.get(f"{url}download/", stream=True, timeout=20) for _more_than_there_are_threads in range(8)]
+    assert owner.post("teams/", json={"name": "Meanwhile"}, timeout=20).status_code == 201
+    for each in paused[1:]:
+        each.close()
+    assert paused[0].content.decode("utf-8-sig") == table
     assert "Traceback" not in server.log.read_text()
 
 

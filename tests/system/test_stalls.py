@@ -1,5 +1,6 @@
 """One account holds its lock, as a long import does, and its other writes pile up behind it."""
 
+import socket
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -62,3 +63,20 @@ def test_on_sqlite_reads_go_on(tmp_path):
         database.execute("BEGIN IMMEDIATE")
         with piled_up(owner, database.rollback) as secret:
             assert_reads_are_answered(owner, secret)
+
+
+def test_a_silent_mail_server_holds_up_no_other_write(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent, ThreadPoolExecutor(6) as pool:
+        install = Install(tmp_path, EMAIL_URL=f"smtp://127.0.0.1:{silent.getsockname()[1]}")
+        with install.serve("--workers", 1) as server:
+            owner = owner_of(install, server)
+            invitations = [
+                pool.submit(owner.post, "members/", json={"email": f"new{n}@example.org", "roles": [3]})
+                for n in range(6)
+            ]
+            calls = [silent.accept()[0] for _each in invitations]
+            assert owner.post("teams/", json={"name": "Meanwhile"}).status_code == 201
+            assert not any(each.done() for each in invitations)
+            for call in calls:
+                call.close()
+            assert {each.result().status_code for each in invitations} == {201}
