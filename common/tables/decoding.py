@@ -1,15 +1,17 @@
 """Bytes to text, for files saved on any system."""
 
 import codecs
+import io
 import re
-import unicodedata
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Callable
+from statistics import fmean
 
-import charset_normalizer
 from django.utils.translation import gettext as _
 
 from common.errors import Problem
-from common.text import listed
+from common.tables.languages import likeness
+from common.text import CONTROL
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (
@@ -24,9 +26,10 @@ CODE_PAGES = (
     *(WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "mac_roman", "cp850"),
     *("cp932", "gb18030", "big5", "cp949"),
 )
-PUNCTUATION = "\u00a0\u3000\u2019\u2013\u2014·・、。"
-NON_ASCII_WORD = re.compile(rf"[A-Za-z]*[^\x00-\x7f{PUNCTUATION}][^\x00-\x40\x5b-\x60\x7b-\x7f{PUNCTUATION}]*")
-EAST_ASIAN = {"CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA", "IDEOGRAPHIC"}
+NON_ASCII_LINE = re.compile(rb"[^\r\n\x80-\xff]{0,200}+[\x80-\xff][^\r\n]{0,300}")
+CHUNK, MOST_LINES = 2**20, 300
+#: How far ahead a reading must be of another, and of a Western one that spells well, to be taken without asking.
+CLEAR, CLEAR_OF_WESTERN = 0.1, 0.2
 
 
 class Unreadable(Problem):
@@ -35,17 +38,23 @@ class Unreadable(Problem):
 
 def decode(data: bytes, encoding: str = "") -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be inferred."""
+    encoding, notes = detect(data, encoding)
+    return data.decode(encoding).lstrip("\ufeff"), notes
+
+
+def detect(
+    data: bytes, encoding: str = "", is_title: Callable[[str], object] = lambda text: False
+) -> tuple[str, list[str]]:
+    """An encoding in which all of `data` is valid."""
     if encoding := encoding or _marked(data):
-        return _decode_as(data, encoding), []
+        return _checked(data, encoding), []
     if b"\0" in data:
         raise Unreadable(_("This is not a text file."))
-    try:
-        return data.decode(), []
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    encoding = _infer(data, line)
+    if not (line := _first_bad_line(data, "utf-8")):
+        return "utf-8", []
+    encoding = _infer(data, line, is_title)
     note = _("The file is not UTF-8, and was read as %(encoding)s. If line %(line)d looks wrong, name the encoding.")
-    return _decode_as(data, encoding), [note % {"encoding": encoding, "line": line}]
+    return _checked(data, encoding), [note % {"encoding": encoding, "line": line}]
 
 
 def _marked(data: bytes) -> str:
@@ -58,54 +67,67 @@ def _marked(data: bytes) -> str:
     return ""
 
 
-def _decode_as(data: bytes, encoding: str) -> str:
+def _checked(data: bytes, encoding: str) -> str:
     try:
-        text = data.decode(encoding).lstrip("\ufeff")
-        text.encode()  # a few codecs yield lone surrogates, which nothing can store
-        return text
+        io.TextIOWrapper(io.BytesIO(), encoding)
     except LookupError:
         raise Unreadable(_("“%(name)s” is not an encoding. Try cp1252 or utf-8.") % {"name": encoding}) from None
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise Unreadable(_("Line %(line)d is not valid %(name)s.") % {"line": line, "name": encoding}) from None
+    if line := _first_bad_line(data, encoding):
+        raise Unreadable(_("Line %(line)d is not valid %(name)s.") % {"line": line, "name": encoding})
+    return encoding
 
 
-def _infer(data: bytes, line: int) -> str:
-    """A member list has too little prose for statistics alone, so first rule out what is not words."""
-    sample = b"\n".join([row for row in data.splitlines() if not row.isascii()][:500])
-    readings: dict[str, str] = {}
+def _first_bad_line(data: bytes, encoding: str) -> int:
+    """Or 0."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for start in range(0, len(data), CHUNK):
+        try:
+            # A few codecs yield lone surrogates, which nothing can store.
+            decoder.decode(data[start : start + CHUNK], start + CHUNK >= len(data)).encode()
+        except UnicodeError as error:
+            return data.count(b"\n", 0, start + getattr(error, "start", 0)) + 1
+    return 0
+
+
+def _infer(data: bytes, line: int, is_title: Callable[[str], object]) -> str:
+    first = re.compile(rb"[\x80-\xff]").search(data)
+    start = max(first.start() - 200, 0) if first else 0
+    sample = NON_ASCII_LINE.findall(data[start : start + CHUNK // 8])[:MOST_LINES]
+    readings: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for encoding in CODE_PAGES:
-        text = sample.decode(encoding, "replace")
-        if "\ufffd" not in text and _reads_as_words(text):
-            readings.setdefault(text, encoding)
-    candidates = list(readings.values())
-    if WESTERN in candidates or len(candidates) == 1:
-        return candidates[0]
-    ranked = list(charset_normalizer.from_bytes(sample, cp_isolation=candidates)) if candidates else []
-    if (
-        ranked
-        and ranked[0].coherence > 0.2
-        and all(ranked[0].coherence > other.coherence + 0.1 for other in ranked[1:])
-    ):
-        return ranked[0].encoding
+        readings[tuple(each.decode(encoding, "replace") for each in sample)].append(encoding)
+    # Code pages that read the same are one candidate, under the name of the first.
+    texts = {same[0]: lines for lines, same in readings.items()}
+    titles = {encoding: _titles(lines, is_title) for encoding, lines in texts.items()}
+    if len(known := [each for each in titles if titles[each] == max(titles.values())]) == 1:
+        return known[0]
+    scores = {
+        each: max(fmean(likeness(text, name) for text in texts[each]) for name in readings[texts[each]])
+        for each in known
+    }
+    best = max(scores.values())
+    if scores.get(WESTERN, 0) >= 0.8 and best - scores[WESTERN] < CLEAR_OF_WESTERN:
+        return WESTERN
+    if len(likely := [each for each in known if best - scores[each] < CLEAR]) == 1 and best >= 0.5:
+        return likely[0]
+    ranked = sorted(known, key=lambda each: -scores[each])
+    raise _ambiguous(line, {each: texts[each] for each in ranked if scores[each] >= min(0.5, best)})
+
+
+def _titles(lines: tuple[str, ...], is_title: Callable[[str], object]) -> int:
+    cells = {cell for text in lines[:50] for cell in re.split(r"[,;\t|]", text)}
+    return sum(not cell.isascii() and cell.strip('" *').isalpha() and bool(is_title(cell)) for cell in cells)
+
+
+def _ambiguous(line: int, readings: dict[str, tuple[str, ...]]) -> Unreadable:
+    """Shows the same cell under each encoding, since a person knows a name when they see one."""
+    telling = max(zip(*readings.values(), strict=True), key=lambda texts: len(set(texts)))
+    cells = [next((each for each in re.split(r"[,;\t|]", text) if not each.isascii()), text) for text in telling]
+    guesses = [
+        f"{name} reads “{CONTROL.sub('?', cell.strip())[:40]}”" for name, cell in zip(readings, cells, strict=True)
+    ]
     message = _(
         "The encoding is ambiguous: line %(line)d is not UTF-8. "
         "Save the file as UTF-8, or name its encoding (%(guesses)s)."
     )
-    raise Unreadable(message % {"line": line, "guesses": listed(candidates or [WESTERN])}, code="ambiguous_file")
-
-
-def _reads_as_words(text: str) -> bool:
-    return all(_is_word(word) for word in NON_ASCII_WORD.findall(text))
-
-
-def _is_word(word: str) -> bool:
-    if word in ("€", "£", "°", "©", "®"):
-        return True
-    word = word.strip("“”«»")
-    if not word.isalpha() or any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word)):
-        return not word
-    scripts = {unicodedata.name(letter, "?").split()[0] for letter in word}
-    if scripts == {"LATIN"}:
-        return len(word) < 4 or sum(not letter.isascii() for letter in word) <= 0.7 * len(word)
-    return len(scripts) == 1 or scripts <= EAST_ASIAN
+    return Unreadable(message % {"line": line, "guesses": "; ".join(guesses)}, code="ambiguous_file")

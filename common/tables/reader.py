@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
+from operator import eq
 from typing import IO, NamedTuple
 
 from django.conf import settings
@@ -12,9 +15,10 @@ from django.utils.translation import gettext as _
 
 from common.errors import Problem
 from common.tables.decoding import Unreadable
-from common.tables.sources import PREAMBLE, Row, Source, read_bytes, sources, too_many_rows
+from common.tables.rows import PREAMBLE, ErrorValue, Row, Source, Unclosed, too_many_rows
+from common.tables.sources import read_bytes, sources
 from common.tables.writer import unguard
-from common.text import CONTROL, fold, listed
+from common.text import CONTROL, fold, listed, some
 
 PADDING = " \t\r\n\u00a0\u200b\u202f\u3000\ufeff"
 
@@ -40,16 +44,35 @@ class Record(NamedTuple):
     cells: dict[str, str]
 
 
+class Column(NamedTuple):
+    """How one column of the file was read."""
+
+    title: str
+    #: None where it was ignored.
+    name: str | None
+    example: str = ""
+
+
+class BadHeader(Unreadable):
+    """The file can be read, and someone must say what its columns are."""
+
+    def __init__(self, detail: str, columns: list[Column], code: str | None = None) -> None:
+        super().__init__(detail, code=code, titles=[each.title for each in columns])
+        self.columns = columns
+
+
 @dataclass
 class Table:
     records: list[Record] = field(default_factory=list)
     #: Rows that could not be made into records. The caller adds its own, and reports them all.
     errors: list[RowError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
 
 
 class Header(NamedTuple):
     source: Source
+    #: Of the last row before the data.
     line: int
     titles: list[str]
     #: For each title, the column that it names.
@@ -60,6 +83,28 @@ class Header(NamedTuple):
         return set(filter(None, self.columns))
 
 
+class Layout:
+    """Which column each title of a header names."""
+
+    #: Whether a row that equals the header is another header, as in files that were joined.
+    skips_headers = True
+
+    def __init__(self, columns: Mapping[str, Collection[str]], required: Collection[str]) -> None:
+        """`columns` maps each column's name to the other titles that it goes by."""
+        self.names = {title_key(title): name for name, synonyms in columns.items() for title in (name, *synonyms)}
+        self.required = required
+
+    def knows(self, title: str) -> bool:
+        return title_key(title) in self.names
+
+    def assign(self, titles: list[str]) -> list[str | None]:
+        return [self.names.get(title_key(title)) if title else None for title in titles]
+
+    def missing(self, header: Header) -> list[str]:
+        return [name for name in self.required if name not in header.known]
+
+
+@lru_cache(maxsize=1024)
 def title_key(title: str) -> str:
     """` E-mail `, `EMAIL` and `e_mail:` are one title."""
     return re.sub(r"[\W_]", "", fold(title))
@@ -73,13 +118,15 @@ def read_table(
     encoding: str = "",
     sheet: str = "",
 ) -> Table:
-    """`columns` maps each column's name to the other titles that it goes by."""
-    names = {title_key(title): name for name, synonyms in columns.items() for title in (name, *synonyms)}
-    candidates, notes = sources(read_bytes(file), encoding)
-    header = _choose([_best_header(source, names) for source in _named(candidates, sheet)], required)
+    return read_as(file, Layout(columns, required), encoding=encoding, sheet=sheet)
+
+
+def read_as(file: IO[bytes], layout: Layout, *, encoding: str = "", sheet: str = "") -> Table:
+    candidates, notes = sources(read_bytes(file), encoding, layout.knows)
+    header = _choose([_best_header(source, layout) for source in _named(candidates, sheet)], layout)
     if ignored := [title for title, column in zip(header.titles, header.columns, strict=True) if title and not column]:
-        notes.append(_("These columns were ignored: %(titles)s.") % {"titles": listed(ignored)})
-    return _read_rows(header, Table(notes=notes))
+        notes.append(_("These columns were ignored: %(titles)s.") % {"titles": some(ignored, 40)})
+    return _read_rows(header, layout, Table(notes=[*notes, *header.source.notes], columns=_columns(header)))
 
 
 def _named(candidates: list[Source], sheet: str) -> list[Source]:
@@ -89,80 +136,128 @@ def _named(candidates: list[Source], sheet: str) -> list[Source]:
     return named
 
 
-def _best_header(source: Source, names: Mapping[str, str]) -> Header:
-    best = Header(source, 0, [], [])
+def _best_header(source: Source, layout: Layout) -> Header:
+    """The row that names most columns. Failing that, the first of the widest, for someone to name them."""
+    best, best_rank = Header(source, 0, [], []), (False, 0, 0)
     try:
         for line, cells in islice(source.rows(), PREAMBLE):
-            found = Header(
-                source, line, [_trim(cell) for cell in cells], [names.get(title_key(cell)) for cell in cells]
-            )
-            if len(found.known) > len(best.known):
-                best = found
+            if width := sum(map(bool, titles := [_trim(cell) for cell in cells])):
+                if is_data := any("@" in title and not layout.knows(title) for title in titles):
+                    titles = [str(number) for number in range(1, len(titles) + 1)]
+                found = Header(source, line - is_data, titles, layout.assign(titles))
+                # A row of data stands in for a header only in a file that has none.
+                if is_data and best_rank[2] >= width:
+                    continue
+                if (rank := (not layout.missing(found), len(found.known), width)) > best_rank and (
+                    rank[:2] > best_rank[:2] or not best.known
+                ):
+                    best, best_rank = found, rank
     except Unreadable:
         if not source.separator:  # a wrong separator may well trip on quotes
             raise
     return best
 
 
-def _choose(headers: list[Header], required: Collection[str]) -> Header:
-    complete = [header for header in headers if header.known.issuperset(required)]
+def _choose(headers: list[Header], layout: Layout) -> Header:
+    complete = [header for header in headers if not layout.missing(header)]
+    header = max(complete or headers, key=lambda each: (len(each.known), sum(map(bool, each.titles))), default=None)
+    if header is None:
+        raise Unreadable(_("The file is empty."))
     if not complete:
-        missing = [name for name in required if name not in max(headers, key=lambda each: len(each.known)).known]
-        raise Unreadable(_("No header row was found with these columns: %(names)s.") % {"names": listed(missing)})
+        message = _("No header row was found with these columns: %(names)s.")
+        raise BadHeader(message % {"names": listed(layout.missing(header))}, _columns(header))
     if len(sheets := [header.source.sheet for header in complete if header.source.sheet]) > 1:
         message = _("The file is ambiguous: the sheets %(names)s all have the columns. Name one, or delete the others.")
         raise Unreadable(message % {"names": listed(sheets)}, code="ambiguous_file")
-    header = max(complete, key=lambda each: len(each.known))
-    for name in header.known:
-        if (
-            len(
-                titles := [title for title, column in zip(header.titles, header.columns, strict=True) if column == name]
-            )
-            > 1
-        ):
+    for name, count in Counter(filter(None, header.columns)).items():
+        if count > 1:
+            titles = [title for title, column in zip(header.titles, header.columns, strict=True) if column == name]
             message = _("The file is ambiguous: the columns %(titles)s could each be “%(name)s”. Rename or delete one.")
-            raise Unreadable(message % {"titles": listed(titles), "name": name}, code="ambiguous_file")
+            raise BadHeader(message % {"titles": some(titles), "name": name}, _columns(header), "ambiguous_file")
     return header
 
 
-def _read_rows(header: Header, table: Table) -> Table:
+def _columns(header: Header) -> list[Column]:
+    first_rows = [cells for _line, cells in islice(_filled_rows(header), 20)]
+    return [
+        Column(
+            title,
+            name,
+            next((_trim(cell)[:100] for cells in first_rows if (cell := "".join(cells[index : index + 1]))), ""),
+        )
+        for index, (title, name) in enumerate(zip(header.titles, header.columns, strict=True))
+    ]
+
+
+def _read_rows(header: Header, layout: Layout, table: Table) -> Table:
     width, separator = len(header.titles), header.source.separator
     while not header.titles[width - 1]:
         width -= 1
     # Some programs end every row with a separator. In only some rows, it means that cells have shifted.
-    usual_width = (
-        max(len(header.titles), min((len(cells) for _line, cells in _data_rows(header)), default=0)) if separator else 0
-    )
-    for line, cells in _data_rows(header):
-        if separator and (any(cells[width:]) or len(cells) > usual_width):
+    usual_width = max(len(header.titles), _narrowest(header)) if separator else 0
+    wanted = [(index, column) for index, column in enumerate(header.columns) if column]
+    for line, cells in _data_rows(header, layout):
+        if separator and (any(map(_trim, cells[width:])) or len(cells) > usual_width):
             cause = _("It has more cells than the header. Put quotes around a cell that contains “%(separator)s”.")
             table.errors.append(RowError(line, cause % {"separator": separator}))
-            continue
-        cells += [""] * (len(header.columns) - len(cells))
-        values = {column: unguard(cell) for column, cell in zip(header.columns, cells, strict=False) if column}
-        broken = [column for column, value in values.items() if CONTROL.search(value)]
-        broken += [
-            title for title, cell in zip(header.titles, cells, strict=False) if _has_rows_in_it(cell, separator, width)
-        ]
-        if broken:
-            cause = _("“%(column)s” holds a line break or a control character. Is a closing quote missing?")
-            table.errors.append(RowError(line, cause % {"column": broken[0]}))
+        elif cause := _flaw(header, cells, wanted, width):
+            table.errors.append(RowError(line, cause))
         else:
-            table.records.append(Record(line, values))
+            table.records.append(Record(line, {column: unguard(_trim(cells[index])) for index, column in wanted}))
     return table
 
 
-def _data_rows(header: Header) -> Iterator[Row]:
-    rows = ((line, [_trim(cell) for cell in raw]) for line, raw in header.source.rows() if line > header.line)
-    for count, row in enumerate((row for row in rows if any(row[1]) and row[1] != header.titles), 1):
+def _narrowest(header: Header) -> int:
+    """This pass is quick, so it is also where a file with too many rows is refused."""
+    widths = [len(cells) for _line, cells in islice(_filled_rows(header), settings.MAX_UPLOAD_ROWS + 1)]
+    if len(widths) > settings.MAX_UPLOAD_ROWS:
+        raise too_many_rows()
+    return min(widths, default=0)
+
+
+def _filled_rows(header: Header) -> Iterator[Row]:
+    return ((line, cells) for line, cells in header.source.rows() if line > header.line and _trim("".join(cells)))
+
+
+def _data_rows(header: Header, layout: Layout) -> Iterator[Row]:
+    """Each as wide as the header. A cell that is merged over several rows is in each of them."""
+    carried: dict[int, tuple[str, int]] = {}
+    for count, (line, cells) in enumerate(_filled_rows(header), 1):
         if count > settings.MAX_UPLOAD_ROWS:
             raise too_many_rows()
-        yield row
+        cells += [""] * (len(header.columns) - len(cells))
+        for index, last in header.source.spans.get(line, {}).items():
+            if index < len(header.columns) and header.columns[index]:
+                carried[index] = cells[index], last
+        for index, (text, last) in carried.items():
+            cells[index] = text if line <= last else cells[index]
+        if not (layout.skips_headers and all(map(eq, map(_trim, cells), header.titles))):
+            yield line, cells
 
 
-def _has_rows_in_it(cell: str, separator: str, width: int) -> bool:
-    """An open quote swallows the rows after it, and nobody looks at an ignored column."""
-    return bool(separator) and any(line.count(separator) >= max(width - 2, 1) for line in cell.splitlines()[1:])
+def _flaw(header: Header, cells: list[str], wanted: list[tuple[int, str]], width: int) -> str:
+    for index, _column in wanted:
+        if isinstance(cells[index], ErrorValue):
+            return _("“%(column)s” holds the error %(error)s.") % {
+                "column": header.titles[index],
+                "error": cells[index],
+            }
+    if CONTROL.search("".join(cells)):
+        broken = [index for index, _column in wanted if CONTROL.search(_trim(cells[index]))]
+        broken += [index for index, cell in enumerate(cells[:width]) if _has_rows_in_it(cell, header, width)]
+        if broken:
+            cause = _("“%(column)s” holds a line break or a control character. Is a closing quote missing?")
+            return cause % {"column": header.titles[broken[0]]}
+    return ""
+
+
+def _has_rows_in_it(cell: str, header: Header, width: int) -> bool:
+    """An open quote swallows the rows after it, and nobody looks at an ignored column. A street address has commas
+    on its lines too, and no email address."""
+    separator = header.source.separator
+    return isinstance(cell, Unclosed) or any(
+        separator and "@" in line and line.count(separator) >= width - 1 for line in cell.splitlines()[1:]
+    )
 
 
 def _trim(cell: str) -> str:

@@ -148,3 +148,38 @@ def test_text_that_a_spreadsheet_would_run_stays_text(text):
 @given(st.text("'=+-@ a\t"))
 def test_guarding_is_reversible(text):
     assert unguard(guard(text)) == text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gb18030", ["王芳"]),
+        ("gb18030", ["欧阳娜", "赵磊"]),
+        ("big5", ["陳怡君", "黃志明"]),
+        ("cp932", ["佐藤 花子", "鈴木 一郎"]),
+        ("cp949", ["김민준", "박서연"]),
+        ("cp1254", ["Işıl Şahin", "Gökçe Ağaoğlu"]),
+        ("cp1250", ["Łukasz Wójcik", "Jiří Dvořák"]),
+        ("cp1251", ["Ирина Волкова"]),
+        ("cp1253", ["Νίκος Παππάς"]),
+        ("cp1252", ["Søren Kjær", "João Peña"]),
+        ("mac_roman", ["Inès Kühn", "Zoë Núñez"]),
+    ],
+)
+def test_names_in_a_code_page_are_read_rightly_or_shown_for_a_choice(encoding, names):
+    content = "".join(["email,name\n", *(f"a@example.org,{name}\n" for name in names)]).encode(encoding)
+    try:
+        found = [each["name"] for each in cells(content)]
+    except Problem as error:
+        found = names if any(f"{encoding} reads “{name}”" in error.detail for name in names) else error.detail
+    assert found == names
+
+
+def test_the_headers_words_settle_the_encoding():
+    table = read_table(io.BytesIO("邮箱,x\na,Ã\n".encode("gb18030")), {"email": ("邮箱",), "x": ()}, ["email"])
+    assert table.records[0].cells == {"email": "a", "x": "Ã"}
+
+
+def test_a_row_of_endless_separators_is_refused():
+    with pytest.raises(TooLarge, match="Line 2 is too long"):
+        read("email\n" + "," * 2_000_000)

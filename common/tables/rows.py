@@ -1,0 +1,47 @@
+"""What the formats of a table have in common."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from django.conf import settings
+from django.utils.translation import gettext as _
+
+from common.errors import TooLarge
+
+Row = tuple[int, list[str]]
+
+#: As in a spreadsheet. Lines count the empty ones too.
+MAX_COLUMNS, MAX_LINES = 2**14, 2**20
+#: How far down the header may be.
+PREAMBLE = 50
+
+
+class ErrorValue(str):
+    """A cell that shows `#N/A` or the like."""
+
+
+class Unclosed(str):
+    """A cell whose quote was never closed, so that it has swallowed the rows after it."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """One way to read the file: with one separator, or as one of its sheets."""
+
+    rows: Callable[[], Iterator[Row]]
+    sheet: str = ""
+    separator: str = ""
+    #: Cells that are merged downwards: by first line, the index of each with its last line.
+    spans: Mapping[int, Mapping[int, int]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def too_many_rows() -> TooLarge:
+    return TooLarge(
+        _("The file is over the limit of %(limit)s rows. Split it.") % {"limit": f"{settings.MAX_UPLOAD_ROWS:,}"}
+    )
+
+
+def too_wide(line: int) -> TooLarge:
+    message = _("Line %(line)d is too long: a row can have %(most)s cells, and a million characters.")
+    return TooLarge(message % {"line": line, "most": f"{MAX_COLUMNS:,}"})

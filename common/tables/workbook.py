@@ -1,0 +1,129 @@
+"""XLSX. Its XML is measured before any of it is parsed, since a small file can unpack to millions of elements."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any
+
+from django.conf import settings
+from django.utils.translation import gettext as _
+
+from common.errors import Problem, TooLarge
+from common.tables.cell_formats import shown
+from common.tables.decoding import Unreadable
+from common.tables.rows import MAX_COLUMNS, MAX_LINES, PREAMBLE, ErrorValue, Row, Source, too_many_rows, too_wide
+
+#: Elements that hold no value: so many for a workbook, and so many more for each filled cell.
+SPARE_ELEMENTS, ELEMENTS_A_CELL = 200_000, 10
+SHEET = re.compile(rb"<(\w+:|)sheetData\b")
+MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+ROW_NUMBER = re.compile(rb'[^>]*?\sr="(\d{1,7})"')
+UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+
+
+@dataclass
+class Extent:
+    """Of one part of the archive."""
+
+    elements: int
+    cells: int = 0
+    last_line: int = 0
+    spans: dict[int, dict[int, int]] = field(default_factory=lambda: defaultdict(dict))
+    notes: tuple[str, ...] = ()
+
+
+def sheets(data: bytes) -> list[Source]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            extents = _measure_all(archive)
+        import openpyxl  # only now, so that a refusal does not wait for it
+
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions that are not read
+            book: Any = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        visible = [(each, extents[each._worksheet_path]) for each in book.worksheets if each.sheet_state == "visible"]
+    except Problem:
+        raise
+    except Exception as error:  # a damaged workbook can raise nearly anything
+        raise _damaged() from error
+    return [
+        Source(partial(_rows, sheet, extent.last_line), sheet.title, spans=dict(extent.spans), notes=extent.notes)
+        for sheet, extent in visible
+    ]
+
+
+def _measure_all(archive: zipfile.ZipFile) -> dict[str, Extent]:
+    """`zipfile` never yields more than the size that an entry declares."""
+    if sum(entry.file_size for entry in archive.infolist()) > settings.MAX_UPLOAD_BYTES:
+        raise TooLarge(
+            _("Unpacked, the file is over the limit of %(limit)d MB.") % {"limit": settings.MAX_UPLOAD_BYTES / 2**20}
+        )
+    extents = {name: _measure(archive.read(name)) for name in archive.namelist()}
+    elements, cells = (sum(getattr(each, name) for each in extents.values()) for name in ("elements", "cells"))
+    if elements > SPARE_ELEMENTS + ELEMENTS_A_CELL * cells:
+        raise TooLarge(_("The workbook is nearly all empty cells or formatting. Save its values as CSV."))
+    return extents
+
+
+def _measure(xml: bytes) -> Extent:
+    if not (sheet := SHEET.search(xml)):
+        is_xml = xml[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+        return Extent(_elements(xml, 0, len(xml)) if is_xml else 0)
+    prefix = b"<" + sheet[1]
+    end = max(xml.rfind(b"sheetData"), sheet.end())
+    extent, widths, filled_end = Extent(_elements(xml, end, len(xml))), [], sheet.end()
+    if xml.count(prefix + b"row") > MAX_LINES:
+        raise too_many_rows()
+    starts = (found.start() for found in re.finditer(re.escape(prefix) + rb"row[\s/>]", xml))
+    line, values = 0, (prefix + b"v>", prefix + b"is>")
+    for start, stop in pairwise(chain(starts, [end])):
+        line += 1
+        if stop - start > 4 * MAX_COLUMNS and xml.count(prefix + b"c", start, stop) > MAX_COLUMNS:
+            raise too_wide(line)
+        if width := xml.count(values[0], start, stop) + xml.count(values[1], start, stop):
+            number = ROW_NUMBER.match(xml, start, stop)
+            extent.last_line = line = int(number[1]) if number else line
+            widths.append(width)
+            filled_end = stop
+    header = widths.index(max(widths[:PREAMBLE])) if widths else 0  # the first of the widest, near enough
+    if len(widths) - header - 1 > settings.MAX_UPLOAD_ROWS:
+        raise too_many_rows()
+    # Empty rows after the last value are never read.
+    extent.elements, extent.cells = extent.elements + _elements(xml, 0, filled_end), sum(widths)
+    for column, first, last in MERGED.findall(xml, end) if extent.elements < 10**7 else ():
+        extent.spans[int(first)][_index(column)] = int(last)
+    if UNCALCULATED.search(xml):
+        extent.notes = (_("Formulas that the workbook holds no result for were read as empty. Open and save it."),)
+    return extent
+
+
+def _elements(xml: bytes, start: int, stop: int) -> int:
+    return xml.count(b"<", start, stop) - xml.count(b"</", start, stop)
+
+
+def _index(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters))) - 1
+
+
+def _rows(sheet: Any, last_line: int) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs write wrong ones
+    try:
+        for line, cells in enumerate(sheet.iter_rows(max_row=min(last_line, MAX_LINES)) if last_line else (), 1):
+            yield line, [_text(cell) for cell in cells]
+    except Exception as error:
+        raise _damaged() from error
+
+
+def _text(cell: Any) -> str:
+    if cell.data_type == "e":
+        return ErrorValue(cell.value)
+    return shown(cell.value, None if cell.value is None or isinstance(cell.value, str) else cell.number_format)
+
+
+def _damaged() -> Unreadable:
+    return Unreadable(_("This is not an XLSX workbook, or it is damaged. Save it as XLSX or CSV."))
