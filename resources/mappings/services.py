@@ -13,7 +13,8 @@ from audit import log as audit
 from common.batches import in_order, insert_rows
 from common.errors import Conflict, NotFound, Stale, by_field, invalid
 from common.search import matching
-from common.tables.reader import BadRows, RowError, read_table
+from common.tables.decoding import Unreadable
+from common.tables.reader import BadRows, Layout, RowError, read_as
 from common.tables.writer import csv_lines
 from common.text import listed
 from rbac import policy
@@ -57,7 +58,9 @@ def upload(
     _require_columns(mapping)
     labels = (mapping.source_labels, mapping.result_labels)
     # Read before the lock is taken, so that a long file holds up nobody else.
-    table = read_table(file, dict.fromkeys(mapping.columns, ()), mapping.columns, encoding=encoding, sheet=sheet)
+    layout = Layout(dict.fromkeys(mapping.columns, ()), mapping.columns)
+    layout.skips_headers = False  # any text is a value here
+    table = read_as(file, layout, encoding=encoding, sheet=sheet)
     rows = []
     lines: dict[str, int] = {}
     for line, cells in table.records:
@@ -73,6 +76,8 @@ def upload(
         rows.append(row)
     if table.errors:
         raise BadRows(table.errors)
+    if not rows and mapping.table.exists():
+        raise Unreadable(_("The file has a header and no rows, so nothing was changed. To empty the table, clear it."))
     if dry_run:
         return len(rows), table.notes
     with writing(actor, mapping):

@@ -115,3 +115,16 @@ def test_an_integrations_secret_is_encrypted_rotatable_and_only_for_those_who_ma
         secret != client.post(f"{url}rotate-secret/").json()["secret"] == client.get(f"{url}secret/").json()["secret"]
     )
     assert last_event().changes == {}
+
+
+def test_a_row_that_equals_the_header_is_kept(cast, mapping):
+    client = api(cast.responder)
+    client.post(f"mappings/{mapping.pk}/rows/", {"labels": {name: name for name in mapping.columns}})
+    before = [row.cells for row in mapping.table.order_by("pk")]
+    client.upload(f"mappings/{mapping.pk}/upload/", body(client.get(f"mappings/{mapping.pk}/download/")))
+    assert (len(before), [row.cells for row in mapping.table.order_by("pk")]) == (3, before)
+
+
+def test_a_header_alone_does_not_empty_a_table(cast, mapping):
+    response = api(cast.responder).upload(f"mappings/{mapping.pk}/upload/", "service,env,owner\n")
+    assert (refusal(response), mapping.table.count()) == ((400, "unreadable_file"), 2)
