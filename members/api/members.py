@@ -28,6 +28,7 @@ from common.errors import invalid
 from common.tables.writer import download
 from members.api.departure import DepartureSerializer
 from members.importing import legacy
+from members.importing.layout import parse_choices
 from members.importing.rows import export_members, read_members
 from members.importing.service import import_members
 from members.services import departure, lifecycle, links
@@ -104,6 +105,9 @@ class RemovalSerializer(QuerySerializer):
 class ImportSerializer(UploadSerializer):
     activate = serializers.BooleanField(default=False)
     legacy = serializers.BooleanField(default=False)
+    column = serializers.ListField(
+        child=serializers.CharField(), default=list, help_text="`Title=field`, for each column that was read wrongly."
+    )
     roles = serializers.FileField(required=False, help_text="With `legacy`: the old custom roles, as JSON.")
 
 
@@ -235,7 +239,9 @@ class MemberViewSet(PolicyViewSet[Member]):
         body = self.body(ImportSerializer)
         report = import_members(
             actor=self.actor,
-            members=read_members(body["file"], encoding=body["encoding"], sheet=body["sheet"]),
+            members=read_members(
+                body["file"], encoding=body["encoding"], sheet=body["sheet"], columns=parse_choices(body["column"])
+            ),
             activate=body["activate"],
             is_legacy=body["legacy"],
             custom_roles=legacy.read_custom_roles(body["roles"]) if body["legacy"] and "roles" in body else (),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -12,12 +13,12 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
-from accounts.models import Member
+from accounts.models import Member, Status
 from common.batches import batches
 from common.errors import Problem, Refusal, sentences
-from common.tables.reader import BadRows, RowError
+from common.tables.reader import BadRows, RowError, title_key
 from common.text import fold, listed
-from members.importing import legacy
+from members.importing import legacy, lists
 from members.importing.rows import MemberList, Row
 from members.services.joining import in_use
 from rbac import catalogue, policy
@@ -52,6 +53,10 @@ class Step:
     #: Whether it gives a name to a member who has none.
     is_named: bool = False
 
+    def status(self, usual: Status) -> Status:
+        """Of a new member. Someone who is disabled where the list is from never becomes active here."""
+        return Status.DEACTIVATED if self.row.is_disabled else self.row.status or usual
+
 
 class Plan:
     """It only reads. Whatever the services would refuse, it refuses first, so a preview needs no more than this."""
@@ -74,12 +79,30 @@ class Plan:
         self._my_teams = set(policy.scope(actor, Action.CHANGE, Team.objects.all()).values_list("name_key", flat=True))
         self._verdicts: dict[tuple[str, str], list[str]] = {}
         self._errors, self._is_refused = list(members.errors), False
-        self.steps = [step for rows in batches(members.rows) for step in self._steps(rows)]
+        every_row = members.rows if members.is_own else self._settled(members)
+        self.steps = [step for rows in batches(every_row) for step in self._steps(rows)]
         if self._errors:
             raise (RefusedRows if self._is_refused else BadRows)(self._errors)
 
     def team_name(self, key: str) -> str:
         return self.new_teams.get(key) or self.teams[key].name
+
+    def _settled(self, members: MemberList) -> Iterator[Row]:
+        """What a comma in a cell means, and a vendor's role, depends on the teams and roles that there are."""
+        teams_alone = {fold(name) for row in members.rows for name in row.teams}
+        for row in map(copy, members.rows):
+            teams = {name: lists.settle(name, self.teams, teams_alone) for name in row.teams}
+            row.teams = lists.distinct(each for name, pieces in teams.items() for each in pieces or [name])
+            doubt = _("“%(name)s” was read as one team. If it is several, separate them with “;”.")
+            row.notes += tuple(doubt % {"name": name} for name, pieces in teams.items() if pieces is None)
+            roles = [each for name in row.roles for each in lists.settle(name, self.roles, ()) or [name]]
+            presets = {
+                name: members.vendor_roles.get(title_key(name)) for name in roles if fold(name) not in self.roles
+            }
+            row.roles = lists.distinct(presets.get(name) or name for name in roles)
+            change = _("“%(name)s” becomes %(preset)s.")
+            row.notes += tuple(change % {"name": name, "preset": preset} for name, preset in presets.items() if preset)
+            yield row
 
     def _draft_role(self, role: legacy.CustomRole) -> None:
         key, codes = fold(role.name), catalogue.complete(role.codes & catalogue.ALL)
@@ -103,6 +126,9 @@ class Plan:
                 self._errors.append(RowError(row.line, in_use([row.email])))
                 continue
             step = Step(row, member, roles[member.pk], teams[member.pk]) if member else Step(row, None)
+            if member and row.is_disabled:
+                yield step  # left alone
+                continue
             self._errors += [RowError(row.line, cause) for cause in self._fill(step)]
             # A row of our own export only says what they have, and must not cut them loose from their directory.
             if member and row.status is None and not self._errors:
@@ -169,7 +195,9 @@ class Plan:
         if retired := catalogue.retired_role(name):
             raise ValidationError(f"{catalogue.retirement_notice(retired)} {_('The legacy migration maps it.')}")
         if fold(name) not in self.roles:
-            message = _("There is no such role. Separate several with “;”, from: %(names)s.")
+            message = _(
+                "There is no such role. Separate several with “;”, from: %(names)s. Or have the column ignored."
+            )
             raise ValidationError(message % {"names": listed(list(self.roles.values())[:20])})
 
     def _check_end(self, end: datetime | None, name: str) -> None:

@@ -13,9 +13,11 @@ from accounts.models import Member, PasswordLink, Status
 from accounts.writes import writing
 from common import turns
 from common.batches import batches
+from common.tables.reader import Column
 from common.tables.writer import csv_lines
 from common.text import fold, listed, moment
 from members.importing import legacy
+from members.importing.layout import field_of
 from members.importing.plan import Plan, Step
 from members.importing.rows import MemberList, join
 from members.services.joining import Newcomer, add_members
@@ -41,6 +43,7 @@ class Result:
     is_changed: bool
     migration: legacy.Migration | None = None
     link: PasswordLink | None = None
+    is_disabled: bool = False
 
     def as_json(self) -> dict[str, Any]:
         document: dict[str, Any] = {name: getattr(self, name) for name in ("email", "name", "roles", "teams", "notes")}
@@ -59,6 +62,7 @@ class Report:
     custom_roles: Sequence[legacy.CustomRole]
     members: list[Result] = field(default_factory=list)
     new_teams: list[str] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
 
     def summary(self) -> str:
         new, changed = sum(each.is_new for each in self.members), sum(each.is_changed for each in self.members)
@@ -68,12 +72,20 @@ class Report:
             "same": len(self.members) - new - changed,
             "teams": len(self.new_teams),
         }
-        return _("New members: %(new)d. Changed: %(changed)d. Unchanged: %(same)d. New teams: %(teams)d.") % counts
+        text = _("New members: %(new)d. Changed: %(changed)d. Unchanged: %(same)d. New teams: %(teams)d.") % counts
+        if disabled := sum(each.is_disabled for each in self.members):
+            return f"{text} {_('Disabled in the file: %(count)d.') % {'count': disabled}}"
+        return text
+
+    def readings(self) -> list[tuple[str, str | None]]:
+        """Each column's title, and the field that it was read as."""
+        return [(each.title, each.name and field_of(each.name)) for each in self.columns if each.title]
 
     def as_json(self) -> dict[str, Any]:
         document: dict[str, Any] = {"members": [member.as_json() for member in self.members]}
         if self.notes:
             document["notes"] = self.notes
+            document["columns"] = [{"title": title, "field": field} for title, field in self.readings()]
         if self.custom_roles:
             document["custom_roles"] = [{"name": role.name, "lost": role.lost} for role in self.custom_roles]
         return document
@@ -106,6 +118,7 @@ def import_members(
         plan = Plan(actor, members, is_legacy=is_legacy, custom_roles=custom_roles)
         status = Status.ACTIVE if activate else Status.INVITED
         report = _report(plan, members.notes, custom_roles, status)
+        report.columns = members.columns
         if not dry_run:
             _carry_out(actor, plan, report, status, progress)
     return report
@@ -117,7 +130,8 @@ def _report(plan: Plan, notes: list[str], custom_roles: Sequence[legacy.CustomRo
     report = Report(notes, custom_roles, new_teams=sorted(plan.new_teams.values()))
     custom = {fold(role.name): role for role in custom_roles}
     for step in plan.steps:
-        was = legacy.describe(step.row.roles, step.had_roles, plan.permissions, custom) if plan.is_legacy else None
+        is_migrated = plan.is_legacy and not (step.member and step.row.is_disabled)
+        was = legacy.describe(step.row.roles, step.had_roles, plan.permissions, custom) if is_migrated else None
         report.members.append(_result(plan, step, was, status))
     return report
 
@@ -143,7 +157,7 @@ def _carry_out(actor: Actor, plan: Plan, report: Report, status: Status, progres
 
 def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[Member]:
     newcomers = [
-        Newcomer(step.row.email, step.row.name, status=step.row.status or status) for step in steps if not step.member
+        Newcomer(step.row.email, step.row.name, status=step.status(status)) for step in steps if not step.member
     ]
     added = iter(add_members(actor=actor, newcomers=newcomers))
     members = [step.member or next(added) for step in steps]
@@ -171,7 +185,7 @@ def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: 
     row, member = step.row, step.member
     name = row.name if member is None or step.is_named else member.name
     roles = sorted(plan.roles[key].name for key in {*step.had_roles, *step.roles})
-    notes = list(migration.notes) if migration else []
+    notes = [*row.notes, *(migration.notes if migration else ())]
     if not roles:
         notes.append(_("Has no role, and so no permissions."))
     for key in sorted(step.ends.keys() & step.roles):
@@ -182,7 +196,11 @@ def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: 
         )
     if row.name and row.name != name:
         notes.append(_("Keeps the name that they already have."))
-    if (member.status if member else row.status or status) == Status.DEACTIVATED:
+    if row.is_disabled and member and member.status != Status.DEACTIVATED:
+        notes.append(_("Is disabled in the file, and was left alone. Deactivate them if they have left."))
+    elif row.is_disabled and not member:
+        notes.append(_("Is disabled in the file, and so starts deactivated."))
+    elif (member.status if member else step.status(status)) == Status.DEACTIVATED:
         notes.append(_("Is deactivated."))
     return Result(
         email=row.email,
@@ -193,4 +211,5 @@ def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: 
         is_new=member is None,
         is_changed=member is not None and bool(step.roles or step.teams or step.is_named),
         migration=migration,
+        is_disabled=row.is_disabled,
     )

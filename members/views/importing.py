@@ -1,27 +1,34 @@
 """Importing in the console: upload, preview, apply."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 from django.core.cache import cache
+from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
 from common import crypto
-from common.errors import Problem
+from common.errors import Problem, Refusal
+from common.tables.reader import BadHeader, BadRows, Column
 from common.tables.sources import read_bytes
 from common.tables.writer import download
 from members.forms import ImportForm, MigrationForm
 from members.importing import legacy, rows, service
+from members.importing.layout import IGNORE, LABELS, field_of, parse_choices
+from rbac import attempts
 from rbac.console.forms import posted, reporting
 from rbac.routes import needs
 
 KEPT_SECONDS = 1800
-MOST_SHOWN = 300
+PAGE = 100
+#: Of a very wide file, the columns that can be chosen from.
+MOST_COLUMNS = 200
 
 
 @needs("members.manage", "member.import")
@@ -32,10 +39,11 @@ def upload(request: HttpRequest, is_legacy: bool) -> HttpResponse:
         with reporting(request, form):
             files = {name: read_bytes(file) for name in ("file", "roles") if (file := form.cleaned_data.get(name))}
             job = {"roles": None, **form.cleaned_data, **files, "is_legacy": is_legacy}
-            report, token = _run(actor, job, dry_run=True), crypto.new_secret()
+            token = crypto.new_secret()
+            response = _preview(request, job, token)
             # In the shared cache, since another node may get the request to apply it.
             cache.set(_cache_key(actor, token), job, KEPT_SECONDS)
-            return _show(request, report, job, token)
+            return response
     context = {
         "title": _("Migrate legacy roles") if is_legacy else _("Import members"),
         "form": form,
@@ -48,13 +56,19 @@ def upload(request: HttpRequest, is_legacy: bool) -> HttpResponse:
 
 @needs("members.manage", "member.import")
 def pending(request: HttpRequest, token: str) -> HttpResponseBase:
-    """GET downloads the report. POST applies it, checking everything again."""
+    """GET downloads the report, or shows a `page` of it. POST corrects the columns, or checks again and applies."""
     actor = actor_of(request)
     job = cache.get(_cache_key(actor, token))
     if job is None:
         raise Problem(_("This upload has been applied, or has expired. Upload the file again."), code="upload_expired")
+    if "page" in request.GET:
+        return _preview(request, job, token)
     if request.method != "POST":
         return download("import-report.csv", _run(actor, job, dry_run=True).as_csv())
+    if "column" in request.POST:
+        job["columns"] = parse_choices(f"{n}={field}" for n, field in enumerate(request.POST.getlist("column"), 1))
+        cache.set(_cache_key(actor, token), job, KEPT_SECONDS)
+        return redirect(f"{request.path}?page=1")
     report = _run(actor, job, dry_run=False)
     cache.delete(_cache_key(actor, token))
     return _show(request, report, job, token="")
@@ -69,10 +83,15 @@ def _cache_key(actor: Actor, token: str) -> str:
     return f"import:{actor.member.pk}:{crypto.digest(token)}"
 
 
-def _run(actor: Actor, job: dict[str, Any], *, dry_run: bool) -> service.Report:
+def _read(job: dict[str, Any]) -> rows.MemberList:
+    file = io.BytesIO(job["file"])
+    return rows.read_members(file, encoding=job["encoding"], sheet=job["sheet"], columns=job.get("columns"))
+
+
+def _run(actor: Actor, job: dict[str, Any], *, dry_run: bool, members: rows.MemberList | None = None) -> service.Report:
     return service.import_members(
         actor=actor,
-        members=rows.read_members(io.BytesIO(job["file"]), encoding=job["encoding"], sheet=job["sheet"]),
+        members=members or _read(job),
         activate=job["activate"],
         is_legacy=job["is_legacy"],
         custom_roles=legacy.read_custom_roles(io.BytesIO(job["roles"])) if job["roles"] else (),
@@ -80,15 +99,42 @@ def _run(actor: Actor, job: dict[str, Any], *, dry_run: bool) -> service.Report:
     )
 
 
-def _show(request: HttpRequest, report: service.Report, job: dict[str, Any], token: str) -> HttpResponse:
-    elevated = [each for each in report.members if each.migration and each.migration.is_elevated]
+def _preview(request: HttpRequest, job: dict[str, Any], token: str) -> HttpResponse:
+    """What another choice of columns could mend is shown beside that choice."""
+    try:
+        members = _read(job)
+    except BadHeader as error:
+        return _show(request, None, job, token, error.columns, error)
+    try:
+        report = _run(actor_of(request), job, dry_run=True, members=members)
+    except BadRows as error:
+        if isinstance(error, Refusal):
+            attempts.record_refusal(request, actor_of(request), error)
+        return _show(request, None, job, token, members.columns, error)
+    return _show(request, report, job, token, members.columns)
+
+
+def _show(
+    request: HttpRequest,
+    report: service.Report | None,
+    job: dict[str, Any],
+    token: str,
+    columns: Sequence[Column] = (),
+    problem: Problem | None = None,
+) -> HttpResponse:
+    members = report.members if report else []
+    # The disabled come first, so that nobody has to page to find them.
+    page = Paginator(sorted(members, key=lambda each: not each.is_disabled), PAGE).get_page(request.GET.get("page"))
     context = {
         "title": _("Preview: nothing has been written yet") if token else _("Imported"),
         "report": report,
+        "faults": problem.detail.splitlines() if problem else [],
         "is_legacy": job["is_legacy"],
-        "elevated": elevated,
-        "shown": report.members[:MOST_SHOWN],
-        "links": [each.link for each in report.members if each.link and not each.link.was_mailed],
+        "elevated": [each for each in members if each.migration and each.migration.is_elevated],
+        "columns": [(each, field_of(each.name or IGNORE)) for each in columns[:MOST_COLUMNS]],
+        "fields": LABELS.items(),
+        "page": page,
+        "links": [each.link for each in members if each.link and not each.link.was_mailed],
         "token": token,
         "section": reverse("admin:accounts_member_changelist"),
     }

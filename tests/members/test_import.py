@@ -67,16 +67,16 @@ def test_it_only_adds(cast, load):
 
 def test_a_bad_file_lists_every_bad_row_and_writes_nothing(cast, load):
     rows = [
-        "ok@example.org,Viewer,New",
+        "ok@example.org,Viewer,New,Olga",
         "nonsense,Viewer,",
         "a@example.org,Pilot,",
-        "OK@example.org,,",
+        "OK@example.org,,,Otto",
         "b@example.org,Tech.Admin,",
         f"{cast.stranger.email},,",
         f"c@example.org,,{'x' * 101}",
     ]
     with pytest.raises(CommandError) as caught:
-        load("\n".join(["email,roles,teams", *rows]))
+        load("\n".join(["email,roles,teams,name", *rows]))
     causes = (
         "not an email address",
         "no such role",

@@ -6,8 +6,10 @@ from tqdm import tqdm
 
 from common import commands
 from common.errors import Problem
-from common.text import listed
+from common.tables.reader import BadHeader
+from common.text import listed, some
 from members.importing import legacy
+from members.importing.layout import FIELDS, parse_choices
 from members.importing.rows import read_members
 from members.importing.service import Report, import_members
 from members.operator import operator_for
@@ -25,6 +27,13 @@ class Command(commands.Command):
         parser.add_argument("--roles", type=Path, metavar="JSON", help="With --legacy: the old system's custom roles.")
         parser.add_argument("--report", type=Path, metavar="CSV", help="Also write the report to this file.")
         parser.add_argument("--encoding", default="", help="For a file whose encoding is ambiguous.")
+        parser.add_argument(
+            "--column",
+            action="append",
+            default=[],
+            metavar="TITLE=FIELD",
+            help=f"Say what a column is, by its title or number. May be repeated. The fields: {listed(FIELDS)}.",
+        )
         parser.add_argument("--sheet", default="", help="For a workbook with several member lists.")
 
     def run(self, **options: Any) -> dict[str, Any]:
@@ -34,7 +43,12 @@ class Command(commands.Command):
         if options["report"]:
             options["report"].touch()  # so that a bad path fails before anything is written
         with options["file"].open("rb") as file:
-            members = read_members(file, encoding=options["encoding"], sheet=options["sheet"])
+            try:
+                columns = parse_choices(options["column"])
+                members = read_members(file, encoding=options["encoding"], sheet=options["sheet"], columns=columns)
+            except BadHeader as error:
+                titles = some((each.title for each in error.columns), 40)
+                raise Problem(f"{error.detail} Use --column TITLE=email and the like. Its columns: {titles}.") from None
         with tqdm(total=len(members.rows), unit=" rows", disable=None, leave=False) as bar:
             self.report = import_members(
                 actor=operator,
@@ -58,11 +72,18 @@ class Command(commands.Command):
 
     def describe(self, result: dict[str, Any]) -> str:
         ending = " This was a dry run: nothing was written." if self.is_dry_run else ""
-        return "\n".join([*_lines(self.report), self.report.summary() + ending])
+        return "\n".join([self.report.summary() + ending, *_lines(self.report)])
 
 
 def _lines(report: Report) -> list[str]:
-    lines = [*report.notes, *(legacy.custom_role_note(role.name, role) for role in report.custom_roles)]
+    read = listed(f"“{title}” as {field}" for title, field in report.readings() if field)
+    teams = [f"New teams: {some(report.new_teams, 50)}."] if report.new_teams else []
+    lines = [
+        *teams,
+        f"Read {read}.",
+        *report.notes,
+        *(legacy.custom_role_note(role.name, role) for role in report.custom_roles),
+    ]
     for member in report.members:
         parts = list(member.notes)
         if was := member.migration:

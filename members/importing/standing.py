@@ -1,0 +1,53 @@
+"""Whether an export says that someone is disabled, or is no person."""
+
+from collections.abc import Iterable
+from enum import Enum, auto
+
+from common.tables.reader import title_key
+from members.importing import vendors
+from members.importing.layout import HINT
+
+YES, NO, DISABLED, BOTS, IN_GOOD_STANDING = (
+    frozenset(map(title_key, words))
+    for words in (vendors.YES, vendors.NO, vendors.DISABLED, vendors.BOTS, vendors.IN_GOOD_STANDING)
+)
+#: Bits of Active Directory's `userAccountControl`.
+IS_DISABLED, IS_MACHINE = 0x2, 0x800 | 0x1000 | 0x2000
+
+
+class Standing(Enum):
+    """The last counts, where columns differ."""
+
+    GOOD = auto()
+    #: A status that no vendor is known to use.
+    UNKNOWN = auto()
+    DISABLED = auto()
+    BOT = auto()
+
+
+def standing_of(cells: Iterable[tuple[str, str]]) -> Standing:
+    """From pairs of a field and its cell. A blank says nothing."""
+    found = (_of_cell(field, cell) for field, cell in cells if title_key(cell))
+    return max(found, key=lambda each: each.value, default=Standing.GOOD)
+
+
+def _of_cell(field: str, cell: str) -> Standing:
+    word = title_key(cell)
+    if field == "bot":
+        return Standing.BOT if word in YES else Standing.GOOD
+    if field == "account control":
+        flags = int(word) if word.isdecimal() and len(word) < 12 else IS_DISABLED * ("disable" in word)
+        return Standing.BOT if flags & IS_MACHINE else Standing.DISABLED if flags & IS_DISABLED else Standing.GOOD
+    if field == "disabled":
+        # “Enabled” under “Disabled” is a no, where “true” is a yes.
+        is_no = word in NO or word in IN_GOOD_STANDING or word in ("na", "null", "enabled", "active", "启用", "已启用")
+        return Standing.GOOD if is_no else Standing.DISABLED
+    if word in YES or word in IN_GOOD_STANDING:
+        return Standing.GOOD
+    if field == "enabled":
+        return Standing.DISABLED
+    # Such as “Suspended by admin” and “Deactivated (2024)”.
+    words = {word, *map(title_key, HINT.sub(" ", cell).split())}
+    if word in NO or words & DISABLED:
+        return Standing.DISABLED
+    return Standing.BOT if word in BOTS else Standing.UNKNOWN
