@@ -1,6 +1,7 @@
 """Whether an export says that someone is disabled, or is no person."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from enum import Enum, auto
 
 from common.tables.reader import title_key
@@ -33,6 +34,8 @@ def standing_of(cells: Iterable[tuple[str, str]]) -> Standing:
 
 def _of_cell(field: str, cell: str) -> Standing:
     word = title_key(cell)
+    with suppress(ValueError, OverflowError):  # such as 514.0, from a program that has only floats
+        word = str(int(float(cell)))
     if field == "bot":
         return Standing.BOT if word in YES else Standing.GOOD
     if field == "account control":

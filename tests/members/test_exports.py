@@ -34,6 +34,7 @@ EXPORTS = {
     "Microsoft 365, Chinese": ("显示名称,用户主体名称,阻止凭据", "Ada Quill,@,{}", "False True"),
     "Active Directory": ("#TYPE ADUser\nName,SamAccountName,EmailAddress,Enabled", "Ada Quill,aq,@,{}", "True False"),
     "csvde": ("DN,cn,mail,userAccountControl", '"CN=A,DC=x",Ada Quill,@,{}', "66048 66050"),
+    "csvde, through floats": ("cn,mail,userAccountControl,disabled", "Ada Quill,@,{},0.0", "512.0 514.0"),
     "Google Workspace": (
         "First Name [Required],Last Name [Required],Email Address [Required],Recovery Email,Org Unit Path [Required],"
         "Status [READ ONLY],New Status [UPLOAD ONLY]",
