@@ -1,9 +1,10 @@
 import calendar as stdlib_calendar
-from datetime import timedelta
+from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 from django import forms
 from django.contrib import admin, messages
+from django.core import signing
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
@@ -12,6 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.authentication import actor_of
 from common.batches import batches
+from common.errors import Problem
 from rbac import policy
 from rbac.console.forms import DateField, Form, UploadForm, posted, query_date, reporting
 from rbac.console.pages import page
@@ -84,20 +86,41 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
     def import_ics(self, request: HttpRequest, calendar: Calendar) -> HttpResponse:
         actor = actor_of(request)
         form = IcsForm(posted(request), request.FILES or None, actor=actor)
+        if "days" in request.POST:
+            found = _unpack(request.POST["days"])
+            services.import_feed(actor=actor, calendar=calendar, days=found)
+            messages.success(request, gettext("Days imported: %(count)d.") % {"count": len(found)})
+            return redirect(self.url("month", calendar.pk))
         if form.is_valid():
             with reporting(request, form):
-                notes = ics.read_days(
-                    form.cleaned_data["file"], ZoneInfo(calendar.time_zone), form.cleaned_data["encoding"]
+                feed = ics.read_feed(zone=ZoneInfo(calendar.time_zone), **form.cleaned_data)
+                return self.render(
+                    request,
+                    "resources/feed_preview.html",
+                    calendar,
+                    feed=feed,
+                    rows=list(zip(feed.days, days.days(calendar, [each.date for each in feed.days]), strict=True)),
+                    worked=sum(each.is_working_day for each in feed.days),
+                    packed=_pack(feed.days),
                 )
-                services.import_days(
-                    actor=actor, calendar=calendar, notes=notes, is_working_day=form.cleaned_data["is_working_day"]
-                )
-                messages.success(request, gettext("Days imported: %(count)d.") % {"count": len(notes)})
-                return redirect(self.url("month", calendar.pk))
         return self.ask(
             request,
             calendar,
             form,
             title=gettext("Import days into “%(name)s”") % {"name": calendar},
-            submit=_("Import"),
+            submit=_("Preview"),
         )
+
+
+def _pack(found: list[ics.FeedDay]) -> str:
+    """The preview carries its days, so that what is saved is what was shown."""
+    return signing.dumps([(each.date.isoformat(), *each[1:]) for each in found], salt=__name__, compress=True)
+
+
+def _unpack(packed: str) -> list[ics.FeedDay]:
+    try:
+        return [ics.FeedDay(date.fromisoformat(day), *rest) for day, *rest in signing.loads(packed, salt=__name__)]
+    except signing.BadSignature:
+        raise Problem(
+            gettext("This preview is no longer valid. Upload the file again."), code="upload_expired"
+        ) from None

@@ -1,3 +1,4 @@
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from django.utils import timezone
@@ -9,6 +10,8 @@ from rest_framework.response import Response
 
 from common.api.fields import QuerySerializer, Serializer
 from common.text import validate_year
+from rbac import impact
+from rbac.api.dry_run import impact_response
 from rbac.policy import Action
 from resources.base.api import COMMON_FIELDS, PartSerializer, ResourceSerializer, ResourceViewSet, weekdays_field
 from resources.calendars import days, ics, services
@@ -50,10 +53,34 @@ class IcsSerializer(QuerySerializer):
     encoding = serializers.CharField(default="", max_length=40)
 
 
+class FeedDaySerializer(Serializer):
+    date = serializers.DateField()
+    is_working_day = serializers.BooleanField()
+    note = serializers.CharField()
+
+
+class SkippedSerializer(Serializer):
+    date = serializers.DateField(allow_null=True)
+    title = serializers.CharField()
+    reason = serializers.CharField()
+
+
+class FeedSerializer(Serializer):
+    days = FeedDaySerializer(many=True)
+    skipped = SkippedSerializer(many=True)
+    notes = serializers.ListField(child=serializers.CharField())
+
+
+class ImportedCalendarSerializer(CalendarSerializer, FeedSerializer):
+    class Meta(CalendarSerializer.Meta):
+        fields = (*CalendarSerializer.Meta.fields, "days", "skipped", "notes")  # type: ignore[assignment]
+
+
 class CalendarViewSet(ResourceViewSet[Calendar]):
     queryset = Calendar.objects.all()
     serializer_class = CalendarSerializer
     needs = {**ResourceViewSet.needs, "day": Action.VIEW, "set_day": Action.CHANGE, "import_ics": Action.CHANGE}
+    own_dry_runs = ("import_ics",)
 
     @extend_schema(parameters=[DateSerializer], responses=DaySerializer)
     @action(["GET"], detail=True)
@@ -71,11 +98,17 @@ class CalendarViewSet(ResourceViewSet[Calendar]):
         services.set_day(actor=self.actor, calendar=calendar, **values)
         return Response(DaySerializer(days.days(calendar, [values["date"]])[0]).data)
 
-    @extend_schema(request=IcsSerializer)
+    @extend_schema(request=IcsSerializer, responses=ImportedCalendarSerializer)
     @action(["POST"], detail=True, url_path="import", parser_classes=[parsers.MultiPartParser])
     def import_ics(self, request: Request, pk: str) -> Response:
-        """Make an exception of each day that an event of the .ics file falls on."""
-        calendar, body = self.get_object(), self.body(IcsSerializer)
-        notes = ics.read_days(body["file"], ZoneInfo(calendar.time_zone), body["encoding"])
-        services.import_days(actor=self.actor, calendar=calendar, notes=notes, is_working_day=body["is_working_day"])
-        return self.show(self.fresh(calendar))
+        """Make an exception of each day that an event of the .ics file falls on. A dry run lists them too."""
+        calendar = self.get_object()
+        feed = ics.read_feed(zone=ZoneInfo(calendar.time_zone), **self.body(IcsSerializer))
+        save = partial(services.import_feed, actor=self.actor, calendar=calendar, days=feed.days)
+        if self.is_dry_run:
+            response = impact_response(impact.preview(self.actor, [calendar], save), request)
+        else:
+            save()
+            response = self.show(self.fresh(calendar))
+        response.data.update(FeedSerializer(feed).data)
+        return response

@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -8,6 +8,7 @@ from rbac import policy
 from rbac.policy import Action
 from resources import services
 from resources.calendars import days
+from resources.calendars.ics import FeedDay
 from resources.calendars.models import Calendar
 
 
@@ -21,7 +22,14 @@ def set_day(*, actor: Actor, calendar: Calendar, date: date, is_working_day: boo
 
 @account_write
 def import_days(*, actor: Actor, calendar: Calendar, notes: Mapping[date, str], is_working_day: bool) -> None:
-    _merge(actor, calendar, {day: {"is_working_day": is_working_day, "note": note} for day, note in notes.items()})
+    import_feed(
+        actor=actor, calendar=calendar, days=[FeedDay(day, is_working_day, note) for day, note in notes.items()]
+    )
+
+
+@account_write
+def import_feed(*, actor: Actor, calendar: Calendar, days: Iterable[FeedDay]) -> None:
+    _merge(actor, calendar, {day.date: day._asdict() for day in days})
 
 
 def _merge(actor: Actor, calendar: Calendar, changes: Mapping[date, dict[str, Any] | None]) -> None:

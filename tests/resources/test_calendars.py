@@ -77,7 +77,7 @@ def test_an_ics_file_becomes_exceptions(cast):
         "SUMMARY:Called off|DTSTART;VALUE=DATE:20270101|STATUS:CANCELLED",
     )
     for content in (file.encode("utf-16"), file.encode("cp1252")):
-        assert console(cast.responder).post(admin_url(calendar, "import"), {"file": upload(content)}).status_code == 302
+        assert api(cast.responder).upload(f"calendars/{calendar.pk}/import/", content).status_code == 200
     assert days_of(calendar) == {
         "2027-12-23": "Büro zu",
         "2027-12-24": "Büro zu",
@@ -94,7 +94,8 @@ def test_an_ics_file_becomes_exceptions(cast):
         (ics(), (400, "unreadable_file")),
         (ics("SUMMARY:No start"), (400, "unreadable_file")),
         (ics("DTSTART:20270101T000000Z|RRULE:FREQ=SECONDLY"), (400, "unreadable_file")),
-        (ics("DTSTART;VALUE=DATE:16000101|RRULE:FREQ=DAILY"), (413, "too_large")),
+        (ics("DTSTART;VALUE=DATE:10000101|RRULE:FREQ=DAILY"), (413, "too_large")),
+        (ics(*(f"DTSTART:2027010{n}|RRULE:FREQ=DAILY;BYMONTH=2;BYMONTHDAY=30" for n in (1, 2, 3))), (413, "too_large")),
         (ics("DTSTART;VALUE=DATE:20000101|DTEND;VALUE=DATE:29000101"), (413, "too_large")),
     ],
 )

@@ -1,0 +1,67 @@
+"""Repeating rules, expanded within a budget of work for the whole file."""
+
+import re
+from collections.abc import Iterator
+from datetime import MAXYEAR, datetime
+
+from dateutil.rrule import rrulestr
+from django.utils.translation import gettext as _
+
+from common.errors import TooLarge
+
+#: A step is about as much work as one day of a daily rule.
+MOST_STEPS = 300_000
+STEPS_A_YEAR = {"DAILY": 365, "WEEKLY": 150, "MONTHLY": 60, "YEARLY": 15}
+BY_DATE = {"FREQ", "COUNT", "INTERVAL", "WKST", "BYDAY", "BYMONTH", "BYMONTHDAY", "BYYEARDAY", "BYWEEKNO", "BYSETPOS"}
+BY_TIME = {"BYHOUR", "BYMINUTE", "BYSECOND"}
+#: After so many years, dates fall on the same weekdays again.
+CYCLE = 400
+
+
+class Unusable(ValueError):
+    """Why an event is skipped."""
+
+
+def parts_of(rule: str) -> dict[str, str]:
+    return dict(re.findall(r"([A-Z]++)=([^;]+)", rule[:2000].upper().replace(" ", "")))
+
+
+class Budget:
+    def __init__(self) -> None:
+        self.left = MOST_STEPS
+        self._known: dict[tuple[str, datetime, int], list[datetime]] = {}
+
+    def spend(self, steps: int) -> None:
+        self.left -= steps
+        if self.left < 0:
+            raise TooLarge(_("The file has too many repeating or long events, or they began too long ago."))
+
+    def expand(self, parts: dict[str, str], start: datetime, last_year: int) -> list[datetime]:
+        """In wall-clock time. `UNTIL` depends on a zone, so it is the caller's."""
+        if parts.get("FREQ") not in STEPS_A_YEAR or any("," in parts.get(name, "") for name in BY_TIME):
+            raise Unusable(_("It repeats by a rule that is not supported."))
+        kept = {name: value for name, value in parts.items() if name in BY_DATE and value != "0"}
+        if (key := (";".join(map("=".join, kept.items())), start, last_year)) not in self._known:
+            items = 1 + key[0].count(",") // 8
+            try:
+                self._known[key] = list(self._walk(*key, STEPS_A_YEAR[parts["FREQ"]] * items, "COUNT" in kept))
+            except (ValueError, IndexError, OverflowError, KeyError):
+                raise Unusable(_("Its rule of repeating cannot be read.")) from None
+        return self._known[key]
+
+    def _walk(self, rule: str, start: datetime, last_year: int, cost: int, is_counted: bool) -> Iterator[datetime]:
+        """dateutil looks for a rule's next date until the year 9999, even for 30 February. So the walk
+        takes place in the last cycle before it."""
+        self.spend(20)
+        if start.year > last_year:
+            return
+        shift, year = (MAXYEAR - last_year) // CYCLE * CYCLE, start.year
+        walked = 0
+        for found in rrulestr(rule, dtstart=start.replace(year=year + shift)):
+            walked += 1
+            self.spend((found.year - shift - year) * cost + (cost < 365))
+            if (year := found.year - shift) > last_year:
+                return
+            yield found.replace(year=year)
+        if not is_counted or f"COUNT={walked};" not in f"{rule};":
+            self.spend((MAXYEAR - shift - year) * cost)
