@@ -1,5 +1,6 @@
 import calendar as stdlib_calendar
 from datetime import date, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from django import forms
@@ -34,7 +35,7 @@ class CalendarForm(ResourceForm[Calendar]):
 
     class Meta(ResourceForm.Meta):
         model = Calendar
-        fields = (*COMMON_FIELDS, "time_zone", "country", "working_weekdays")
+        fields = (*COMMON_FIELDS, "time_zone", "country", "subdivision", "working_weekdays")
 
 
 class DayForm(Form):
@@ -56,6 +57,14 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
     form = CalendarForm
     blurb = _("A calendar says which days are working days, so that escalation can differ on the others.")
 
+    def render(
+        self, request: HttpRequest, template: str, obj: Calendar | None = None, /, **context: Any
+    ) -> HttpResponse:
+        """Every page of a calendar warns, for the year that it shows."""
+        for warning in days.warnings(obj, context.pop("year", None)) if obj and request.method == "GET" else ():
+            messages.warning(request, warning)
+        return super().render(request, template, obj, **context)
+
     @page("<id:pk>/month/", Action.VIEW, post=Action.CHANGE, tab=_("Month"))
     def month(self, request: HttpRequest, calendar: Calendar) -> HttpResponse:
         actor = actor_of(request)
@@ -74,6 +83,7 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
             calendar,
             form=form,
             month=first,
+            year=first.year,
             today=today,
             weekdays=ISO_WEEKDAYS.values(),
             weeks=list(batches(days.days(calendar, dates), 7)),

@@ -27,10 +27,14 @@ class ExceptionSerializer(PartSerializer[DayException]):
 class CalendarSerializer(ResourceSerializer[Calendar]):
     working_weekdays = weekdays_field()
     exceptions = ExceptionSerializer(many=True, required=False)
+    warnings = serializers.SerializerMethodField(help_text="Why this year's public holidays may be incomplete.")
 
     class Meta:
         model = Calendar
-        fields = (*COMMON_FIELDS, "time_zone", "country", "working_weekdays", "exceptions")
+        fields = (*COMMON_FIELDS, "time_zone", "country", "subdivision", "working_weekdays", "exceptions", "warnings")
+
+    def get_warnings(self, calendar: Calendar) -> list[str]:
+        return days.warnings(calendar)
 
 
 class DateSerializer(QuerySerializer):
@@ -45,6 +49,7 @@ class DaySerializer(Serializer):
     note = serializers.CharField(write_only=True, required=False, allow_blank=True)
     rule = serializers.ChoiceField([each.value for each in days.Rule], read_only=True)
     reason = serializers.CharField(read_only=True)
+    warnings = serializers.ListField(child=serializers.CharField(), read_only=True, help_text="Only if there are any.")
 
 
 class IcsSerializer(QuerySerializer):
@@ -87,16 +92,14 @@ class CalendarViewSet(ResourceViewSet[Calendar]):
     def day(self, request: Request, pk: str) -> Response:
         """Is this date a working day, and why?"""
         calendar, asked = self.get_object(), self.query(DateSerializer).get("date")
-        return Response(
-            DaySerializer(days.days(calendar, [asked])[0] if asked else days.day_at(calendar, timezone.now())).data
-        )
+        return _day(calendar, days.days(calendar, [asked])[0] if asked else days.day_at(calendar, timezone.now()))
 
     @extend_schema(request=DaySerializer, responses=DaySerializer)
     @day.mapping.post
     def set_day(self, request: Request, pk: str) -> Response:
         calendar, values = self.get_object(), self.body(DaySerializer)
         services.set_day(actor=self.actor, calendar=calendar, **values)
-        return Response(DaySerializer(days.days(calendar, [values["date"]])[0]).data)
+        return _day(calendar, days.days(calendar, [values["date"]])[0])
 
     @extend_schema(request=IcsSerializer, responses=ImportedCalendarSerializer)
     @action(["POST"], detail=True, url_path="import", parser_classes=[parsers.MultiPartParser])
@@ -112,3 +115,8 @@ class CalendarViewSet(ResourceViewSet[Calendar]):
             response = self.show(self.fresh(calendar))
         response.data.update(FeedSerializer(feed).data)
         return response
+
+
+def _day(calendar: Calendar, day: days.Day) -> Response:
+    warnings = days.warnings(calendar, day.date.year)
+    return Response(DaySerializer({**vars(day), **({"warnings": warnings} if warnings else {})}).data)

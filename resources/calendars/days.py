@@ -7,10 +7,12 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import holidays
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from common.text import listed
 from resources.base.values import ISO_WEEKDAYS
-from resources.calendars.models import Calendar
+from resources.calendars.models import Calendar, countries, subdivisions
 
 
 class Rule(StrEnum):
@@ -52,7 +54,7 @@ def day_at(calendar: Calendar, moment: datetime) -> Day:
 def usual(calendar: Calendar, when: date) -> Day:
     """What the day is without an exception."""
     if calendar.country:
-        names, workdays = _public(calendar.country, when.year)
+        names, workdays = _public(calendar.country, calendar.subdivision, when.year)
         if when in names:
             return Day(when, False, Rule.PUBLIC_HOLIDAY, _("Public holiday: %(name)s") % {"name": names[when]})
         if when in workdays:
@@ -62,8 +64,32 @@ def usual(calendar: Calendar, when: date) -> Day:
     return Day(when, is_working, Rule.WEEKDAY, reason % {"weekday": ISO_WEEKDAYS[when.isoweekday()]})
 
 
-@lru_cache(maxsize=64)
-def _public(country: str, year: int) -> tuple[dict[date, str], frozenset[date]]:
+def warnings(calendar: Calendar, year: int | None = None) -> list[str]:
+    """Why its public holidays may be incomplete in that year, or in this one."""
+    if not (country := calendar.country):
+        return []
+    year = year or timezone.now().astimezone(ZoneInfo(calendar.time_zone)).year
+    values = {"country": countries()[country], "year": year}
+    if not any(day.year == year for day in _public(country, calendar.subdivision, year)[0]):
+        return [_("No public holidays of %(country)s are known for %(year)d. Import them from a file.") % values]
+    if not calendar.subdivision and _differs_by_region(country, year):
+        message = _(
+            "Public holidays of %(country)s depend on the region. Choose a subdivision: %(codes)s."
+        )
+        return [message % {**values, "codes": listed(sorted({*subdivisions(country).values()}))}]
+    return []
+
+
+@lru_cache(maxsize=256)
+def _differs_by_region(country: str, year: int) -> bool:
+    national = holidays.country_holidays(country, years=year)
+    regional = (holidays.country_holidays(country, code, years=year) for code in national.subdivisions)
+    return any(set(each) != set(national) for each in regional)
+
+
+@lru_cache(maxsize=256)
+def _public(country: str, subdivision: str, year: int) -> tuple[dict[date, str], frozenset[date]]:
     # With the years on either side: a day in late December can be worked for a holiday in January.
-    known = holidays.country_holidays(country, years=range(year - 1, year + 2), language="en_US")
+    years = range(year - 1, year + 2)
+    known = holidays.country_holidays(country, subdivision or None, years=years, language="en_US")
     return dict(known), frozenset(known.weekend_workdays)

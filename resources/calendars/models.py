@@ -8,7 +8,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from common.errors import invalid
-from common.text import validate_one_line, validate_time_zone, validate_year
+from common.text import listed, validate_one_line, validate_time_zone, validate_year
 from resources.base.content import Part
 from resources.base.models import Resource
 from resources.base.values import list_field, validate_weekdays
@@ -29,6 +29,14 @@ def validate_country(code: str) -> None:
         )
 
 
+@cache
+def subdivisions(country: str) -> dict[str, str]:
+    """Codes, by each way to write one in capitals: `ENG`, `GB-ENG` and `ENGLAND`."""
+    known = holidays.country_holidays(country)
+    codes = {spelling: code for code in known.subdivisions for spelling in (code, f"{country}-{code}")}
+    return {spelling.upper(): code for spelling, code in (known.subdivisions_aliases | codes).items()}
+
+
 def monday_to_friday() -> list[int]:
     return [1, 2, 3, 4, 5]
 
@@ -42,9 +50,17 @@ class Calendar(Resource):
         help_text=_("Where its days begin and end."),
     )
     country = models.CharField(_("public holidays of"), max_length=2, blank=True, validators=[validate_country])
+    subdivision = models.CharField(
+        _("state or region"),
+        max_length=60,
+        blank=True,
+        db_default="",
+        default="",
+        help_text=_("Its code or name, such as ENG or England, where public holidays differ within the country."),
+    )
     working_weekdays = list_field(_("working weekdays"), validate_weekdays, default=monday_to_friday)
 
-    editable = (*Resource.editable, "time_zone", "country", "working_weekdays")
+    editable = (*Resource.editable, "time_zone", "country", "subdivision", "working_weekdays")
     parts = ("exceptions",)
 
     class Meta:
@@ -53,6 +69,18 @@ class Calendar(Resource):
 
     def clean(self) -> None:
         self.country = self.country.upper()
+        if not self.subdivision or (self.country and self.country not in countries()):
+            return
+        known = subdivisions(self.country) if self.country else {}
+        if not known:
+            raise invalid(
+                "subdivision", gettext("Leave it empty, or choose a country whose holidays are known by region.")
+            )
+        if self.subdivision.upper() not in known:
+            raise invalid(
+                "subdivision", gettext("Use one of: %(codes)s.") % {"codes": listed(sorted({*known.values()}))}
+            )
+        self.subdivision = known[self.subdivision.upper()]
 
     def clean_whole(self) -> None:
         for day, count in Counter(each.date for each in self.rows("exceptions")).items():

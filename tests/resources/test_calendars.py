@@ -122,3 +122,25 @@ def test_an_ics_file_reads_the_same_however_its_lines_end(line_end):
     event = ["BEGIN:VEVENT", "UID:1", "DTSTART;VALUE=DATE:20270714", "SUMMARY:Fête \n nationale", "END:VEVENT"]
     file = io.BytesIO(line_end.join(["BEGIN:VCALENDAR", *event, "END:VCALENDAR"]).encode())
     assert read_days(file, ZoneInfo("UTC")) == {date(2027, 7, 14): "Fête nationale"}
+
+
+@pytest.mark.parametrize("spelling", ["ENG", "gb-eng", "England"])
+def test_easter_monday_depends_on_the_subdivision(cast, spelling):
+    client, url = api(cast.responder), f"calendars/{cast.resource(Calendar, country='GB').pk}/"
+    before = client.get(f"{url}day/?date=2027-03-29").json()
+    assert (before["is_working_day"], "ENG, NIR, SCT, WLS" in before["warnings"][0]) == (True, True)
+    saved = client.patch(url, {"subdivision": spelling}).json()
+    assert (saved["subdivision"], saved["warnings"]) == ("ENG", [])
+    assert client.get(f"{url}day/?date=2027-03-29").json()["reason"] == "Public holiday: Easter Monday"
+
+
+@pytest.mark.parametrize("country", ["", "CN", "DE"])
+def test_a_subdivision_must_be_the_countrys(cast, country):
+    response = api(cast.responder).post("calendars/", {"name": "C", "country": country, "subdivision": "ENG"})
+    assert fields_named(response) == {"subdivision"}
+
+
+def test_the_console_warns_of_missing_holidays(cast):
+    calendar, browser = cast.resource(Calendar, country="GB"), console(cast.responder)
+    assert "depend on the region" in browser.get(admin_url(calendar, "change")).text
+    assert "are known for 2200" in browser.get(admin_url(calendar, "month") + "?date=2200-01-01").text
