@@ -15,7 +15,7 @@ from django.db import connection
 from tests.support.postgres import Postgres
 from tests.support.server import Install
 
-PARTS = ("guardian", "http", "admin", "governance", "growth", "audit", "imports", "stalls", "sqlite")
+PARTS = ("guardian", "http", "admin", "governance", "growth", "audit", "imports", "files", "stalls", "sqlite")
 
 
 def main(parts: list[str]) -> None:
@@ -57,7 +57,7 @@ def use(database: str, scale: float = 0) -> None:
 def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     install = start(scratch, url)
     from accounts.models import Account
-    from benchmarks import imports, in_process, organisation, over_http, stalls
+    from benchmarks import costly_files, imports, in_process, organisation, over_http, stalls
 
     use("", scale=1)
     if "guardian" in parts:
@@ -76,6 +76,8 @@ def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     if "imports" in parts:
         connection.cursor().execute("CREATE DATABASE imports")
         imports.measure(Install(scratch / "imports", url.rpartition("/")[0] + "/imports"), scratch, "PostgreSQL")
+    if "files" in parts:
+        costly_files.measure(scratch)
     if "stalls" in parts:
         connection.cursor().execute("CREATE DATABASE stalls")
         stalls.measure(Install(scratch / "stalls", url.rpartition("/")[0] + "/stalls"), "PostgreSQL")

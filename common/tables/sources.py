@@ -54,6 +54,8 @@ def _text_rows(data: bytes, encoding: str, separator: str) -> Iterator[Row]:
         while piece := text.readline(MAX_ROW_LENGTH + 1):
             if (length := length + len(piece)) > MAX_ROW_LENGTH:
                 raise too_wide(line)
+            if not raw and piece[:1] == separator and piece.count(separator) == len(piece.rstrip("\r\n")):
+                piece = "\n"  # not worth making cells of
             raw.append(piece := piece.lstrip("\ufeff").rstrip("\x1a"))  # the marks of joined files, and DOS's end
             yield piece
 

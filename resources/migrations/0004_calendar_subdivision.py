@@ -4,15 +4,21 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('resources', '0003_sources'),
+        ("resources", "0003_sources"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='calendar',
-            name='subdivision',
-            field=models.CharField(blank=True, db_default='', default='', help_text='Its code or name, such as ENG or England, where public holidays differ within the country.', max_length=60, verbose_name='state or region'),
+            model_name="calendar",
+            name="subdivision",
+            field=models.CharField(
+                blank=True,
+                db_default="",
+                default="",
+                help_text="Its code or name, such as ENG or England, where public holidays differ within the country.",
+                max_length=60,
+                verbose_name="state or region",
+            ),
         ),
     ]
