@@ -16,6 +16,7 @@ from governance.requests.api import RequestViewSet
 from members.api.account import AccountViewSet, MeViewSet
 from members.api.keys import KeyViewSet
 from members.api.members import MemberViewSet
+from protocols.scim.api import ScimGroupViewSet
 from rbac.api.base import DeclaredViewSet, PolicyViewSet
 from rbac.api.permission_list import MatrixViewSet, PermissionViewSet
 from rbac.api.roles import RoleViewSet
@@ -55,6 +56,11 @@ urlpatterns = [
     path("permission-matrix/", MatrixViewSet.as_view({"get": "retrieve"}), name="permission-matrix"),
     path("explain/", ExplorerViewSet.as_view({"get": "explain"}), name="explain"),
     path("members/<id:pk>/reach/", ExplorerViewSet.as_view({"get": "reach"}), name="members-reach"),
+    path(
+        "teams/<id:pk>/scim-group/",
+        ScimGroupViewSet.as_view({"get": "retrieve", "put": "update", "delete": "destroy"}),
+        name="teams-scim-group",
+    ),
     path("findings/", FindingViewSet.as_view({"get": "list"}), name="api-findings"),
     path("findings/<slug:slug>/", FindingViewSet.as_view({"get": "items"}), name="api-finding"),
     path("permission-table/", FindingViewSet.as_view({"get": "permission_table"}), name="permission-table"),

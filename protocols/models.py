@@ -1,5 +1,7 @@
 """What other systems call our members and teams."""
 
+from typing import Any
+
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -7,6 +9,7 @@ from accounts.actor import Actor
 from accounts.models import Member
 from audit import log as audit
 from audit.models import AuditEvent
+from common.text import fold
 from teams.models import Team
 
 
@@ -18,6 +21,8 @@ class ScimUser(models.Model):
     #: The resource as the directory last sent it, less any password. A directory checks what it reads back.
     document = models.JSONField()
     was_created_by_scim = models.BooleanField()
+    #: Until the directory sends an address, a new `userName` is a new address.
+    has_sent_address = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         default_permissions = ()
@@ -28,13 +33,30 @@ class ScimGroup(models.Model):
 
     team = models.OneToOneField(Team, models.CASCADE, related_name="scim")
     external_id = models.CharField(max_length=500, db_index=True)
+    #: Its id and name in SCIM, which stay when it moves to another team or the team is renamed here.
+    public_id = models.CharField(max_length=40, db_index=True, default="", db_default="")
+    display_name = models.CharField(max_length=100, default="", db_default="")
+    name_key = models.TextField(db_index=True, default="", db_default="")
+    #: The team was there before, so the directory cannot delete it.
+    is_linked = models.BooleanField(default=False, db_default=False)
+    is_awaited = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         verbose_name = _("SCIM group")
         default_permissions = ()
 
+    def __str__(self) -> str:
+        return self.display_name
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.name_key = fold(self.display_name)
+        super().save(*args, **kwargs)
+
     def ending(self, actor: Actor) -> AuditEvent:
-        return audit.event(actor, "team.deprovision", self.team, before={"externalId": self.external_id})
+        return audit.event(actor, "team.deprovision", self.team, before=self.named())
+
+    def named(self) -> dict[str, str]:
+        return {"displayName": self.display_name, "externalId": self.external_id}
 
 
 class FlashdutyRef(models.Model):

@@ -1,16 +1,18 @@
-"""SCIM's Groups, which are the teams that the directory created."""
+"""SCIM's Groups, which are the teams that the directory created or an insider linked to it."""
 
 from typing import Any
 
 from django.db.models import Prefetch, Q
 
 from accounts.actor import Actor
+from accounts.models import Member, Status
 from audit import log as audit
 from common.api.fields import parse_id
 from common.errors import Conflict, invalid
 from common.text import fold
 from protocols.history import with_last_change
 from protocols.models import ScimGroup
+from protocols.scim import links
 from protocols.scim.schemas import Group, GroupMember
 from protocols.scim.users import identifier, meta
 from rbac import policy
@@ -32,49 +34,68 @@ class Groups:
         return with_last_change(policy.scope(self.actor, Action.VIEW, teams)).prefetch_related(members)
 
     def lookup(self, attribute: str, value: str) -> Q:
-        return {"displayname": Q(name_key=fold(value)), "externalid": Q(scim__external_id=value)}.get(attribute, Q())
+        return {"displayname": Q(scim__name_key=fold(value)), "externalid": Q(scim__external_id=value)}.get(
+            attribute, Q()
+        )
+
+    def by_id(self, resource_id: str) -> Q:
+        return Q(scim__public_id=resource_id)
 
     def render(self, team: Any) -> Group:
         ids = [seat.member_id for seat in team.own_seats]
         members = [GroupMember.model_validate({"value": str(pk), "$ref": f"Users/{pk}"}) for pk in ids]
         return Group(
-            id=str(team.pk),
+            id=team.scim.public_id,
             external_id=team.scim.external_id or None,
-            display_name=team.name,
+            display_name=team.scim.display_name,
             members=members or None,
             meta=meta("Group", team),
         )
 
-    def create(self, group: Group) -> Team:
-        team = services.create_team(actor=self.actor, **self._values(group, None))
-        self._remember(ScimGroup(team=team), group)
-        return team
+    def create(self, group: Group) -> str:
+        record = links.group_named(self.actor.account_id, str(group.display_name))
+        if record and record.is_awaited:
+            self.update(record.team, group)
+            return record.public_id
+        self._require_free(group, None, names_team=True)
+        team = services.create_team(actor=self.actor, name=group.display_name, **self._members(group))
+        self._remember(record := links.new_group(team), group)
+        return record.public_id
 
     def update(self, team: Any, group: Group) -> None:
+        """A team that has a name of its own here keeps it."""
         record = team.scim
-        services.update_team(actor=self.actor, team=team, **self._values(group, team))
+        names_team = team.name == record.display_name and not record.is_awaited
+        self._require_free(group, team, names_team=names_team)
+        name = group.display_name if names_team else team.name
+        services.update_team(actor=self.actor, team=team, name=name, **self._members(group))
         self._remember(record, group)
 
-    def delete(self, team: Team) -> None:
-        services.delete_team(actor=self.actor, team=team)
+    def delete(self, team: Any) -> None:
+        (links.unlink_team if team.scim.is_linked else services.delete_team)(actor=self.actor, team=team)
 
-    def _values(self, group: Group, team: Team | None) -> dict[str, Any]:
-        namesakes = Team.objects.filter(account=self.actor.account_id, name_key=fold(str(group.display_name)))
-        if namesakes.exclude(pk=team.pk if team else 0).exists():
-            raise Conflict("A team already has this name.", code="uniqueness")
-        members = [parse_id(member.value) for member in group.members or ()]
+    def _require_free(self, group: Group, team: Team | None, *, names_team: bool) -> None:
+        others = Team.objects.filter(account=self.actor.account_id).exclude(pk=team.pk if team else 0)
+        if others.filter(scim__name_key=(key := fold(str(group.display_name)))).exists():
+            raise Conflict("A group already has this name.", code="uniqueness")
+        if names_team and others.filter(name_key=key).exists():
+            message = (
+                "A team already has this name. One of its insiders can link it to the group, on its Directory tab."
+            )
+            raise Conflict(message, code="uniqueness")
+
+    def _members(self, group: Group) -> dict[str, Any]:
+        """A directory goes on naming a user for a while after it has deleted them."""
+        members = {parse_id(member.value) for member in group.members or ()}
         if None in members:
             raise invalid("members", "Each value must be the id of a user.")
-        return {"name": group.display_name, "members": members, "source": BY_SCIM}
+        removed = Member.objects.filter(account=self.actor.account_id, status=Status.REMOVED)
+        return {"members": members - set(removed.values_list("pk", flat=True)), "source": BY_SCIM}
 
     def _remember(self, record: ScimGroup, group: Group) -> None:
-        before, record.external_id = record.external_id, identifier("externalId", group.external_id)
-        if record.pk is None or before != record.external_id:
+        before, was_awaited = record.named(), record.is_awaited
+        record.external_id, record.is_awaited = identifier("externalId", group.external_id), False
+        record.display_name = Team._meta.get_field("name").clean(str(group.display_name).strip(), None)
+        if record.pk is None or was_awaited or before != record.named():
             record.save()
-            audit.record(
-                self.actor,
-                "team.provision",
-                record.team,
-                before={"externalId": before},
-                after={"externalId": record.external_id},
-            )
+            audit.record(self.actor, "team.provision", record.team, before=before, after=record.named())

@@ -1,0 +1,14 @@
+from django.db import migrations
+
+
+def name_groups(apps, schema_editor):
+    """Until now a group had its team's id and name."""
+    for group in apps.get_model("protocols", "ScimGroup").objects.select_related("team").iterator():
+        group.public_id, group.display_name, group.name_key = str(group.team_id), group.team.name, group.team.name_key
+        group.save()
+
+
+class Migration(migrations.Migration):
+    dependencies = [("protocols", "0005_links")]
+
+    operations = [migrations.RunPython(name_groups, migrations.RunPython.noop)]

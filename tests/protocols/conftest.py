@@ -1,0 +1,1 @@
+from tests.protocols.test_scim import directory  # noqa: F401
