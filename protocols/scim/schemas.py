@@ -15,7 +15,19 @@ class CoreUser(scim.User[scim.AnyExtension]):
     emails: Annotated[list[Email] | None, scim.Required.true] = None  # type: ignore[assignment]
 
 
-User = CoreUser[scim.EnterpriseUser]
+class Manager(scim.ComplexAttribute):
+    """Directories send no `$ref`."""
+
+    value: Annotated[str | None, scim.CaseExact.true] = None
+    ref: scim.Reference["User"] | None = Field(None, serialization_alias="$ref", validation_alias="$ref")
+    display_name: Annotated[str | None, scim.Mutability.read_only] = None
+
+
+class EnterpriseUser(scim.EnterpriseUser):
+    manager: Manager | None = None  # type: ignore[assignment]
+
+
+User = CoreUser[EnterpriseUser]
 
 
 class GroupMember(scim.ComplexAttribute):
@@ -50,4 +62,4 @@ def provider() -> scim.ScimProvider:
         unmatched_path_filter=scim.ScimPolicy.UnmatchedPathFilter.create,
     )
     types = [scim.ResourceType.from_resource(model) for model in (User, Group)]
-    return scim.ScimProvider([CoreUser, scim.EnterpriseUser, Group], types, config, lenient)
+    return scim.ScimProvider([CoreUser, EnterpriseUser, Group], types, config, lenient)

@@ -1,6 +1,7 @@
 """scim2-server does the protocol. This gives it our storage."""
 
 import json
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -13,18 +14,20 @@ from scim2_server.service import ScimService
 from scim2_server.storage import ScimStorage, SearchPage
 
 from accounts.actor import Actor
+from accounts.writes import writing
 from audit import journal
 from common import context
-from common.api.fields import parse_id
 from common.api.parsers import parse_json
 from common.batches import in_order
-from common.errors import NotFound
+from common.errors import NotFound, Problem
 from common.search import MAX_LENGTH
+from common.text import CONTROL
 from protocols.scim import dialects, schemas
 from protocols.scim.groups import Groups
 from protocols.scim.users import Users
 
 MAX_FILTER_LENGTH = 10 * MAX_LENGTH
+KINDS = {"Users": "User", "Groups": "Group"}
 
 
 @cache
@@ -33,28 +36,45 @@ def service() -> ScimService:
 
 
 def handle(actor: Actor, request: HttpRequest, path: str) -> tuple[int, dict[str, Any] | None, dict[str, str]]:
-    body = json.dumps(dialects.standard(parse_json(request.body))).encode() if request.body else b""
+    method, kind = str(request.method), KINDS.get(path.partition("/")[0], "") * (not path.endswith(".search"))
+    document = parse_json(request.body) if request.body else None
+    body = json.dumps(dialects.standard(document, method, kind)).encode() if request.body else b""
     query, base_url = {name: request.GET[name] for name in request.GET}, context.absolute_url("/scim/v2")
+    handler = ScimHandler(service(), Storage(actor, sends_address=dialects.sends_address(document, method)))
     try:
         if len(str(query.get("filter", ""))) > MAX_FILTER_LENGTH:
             raise scim.InvalidFilterException(detail="The filter is too long.")
-        response = ScimHandler(service(), Storage(actor)).handle(
-            ScimRequest(str(request.method), base_url, f"/{path}", query, dict(request.headers), body)
-        )
+        response = handler.handle(ScimRequest(method, base_url, f"/{path}", query, dict(request.headers), body))
+        if (method, kind, response.body) == ("PATCH", "User", None):  # Okta reads `active` from the answer
+            response = handler.handle(ScimRequest("GET", base_url, f"/{path}", {}, {}, b""))
     except scim.SCIMException as error:
         response = service().error_response(error)
     return response.status, response.body, response.headers
 
 
+def deactivate_anyway(actor: Actor, request: HttpRequest, path: str) -> bool:
+    """After a request has failed: a leaver must not stay active because of something else in it."""
+    endpoint, _slash, resource_id = path.rstrip("/").partition("/")
+    if endpoint != "Users" or request.method not in ("PUT", "PATCH"):
+        return False
+    with suppress(Problem, ValueError, RecursionError):
+        if dialects.deactivates(json.loads(request.body), request.method):
+            with writing(actor):
+                users = Users(actor)
+                users.deactivate(_row(users, resource_id))
+            return True
+    return False
+
+
 class Storage(ScimStorage):
-    def __init__(self, actor: Actor) -> None:
-        self.tables: dict[Any, Any] = {"User": Users(actor), "Group": Groups(actor)}
+    def __init__(self, actor: Actor, *, sends_address: bool = False) -> None:
+        self.tables: dict[Any, Any] = {"User": Users(actor, sends_address=sends_address), "Group": Groups(actor)}
 
     def get(self, resource_type: scim.ResourceType, resource_id: str, *, response_parameters: Any = None) -> Any:
         return self.tables[resource_type.name].render(self._row(resource_type, resource_id))
 
     def create(self, resource_type: scim.ResourceType, resource: Any) -> Any:
-        return self._written(resource_type, self.tables[resource_type.name].create(resource).pk)
+        return self._written(resource_type, self.tables[resource_type.name].create(resource))
 
     def update(self, resource_type: scim.ResourceType, resource: Any, *, expected_version: str | None = None) -> Any:
         self.tables[resource_type.name].update(self._row(resource_type, resource.id), resource)
@@ -83,9 +103,13 @@ class Storage(ScimStorage):
         return self.get(resource_type, resource_id)
 
     def _row(self, resource_type: scim.ResourceType, resource_id: str) -> Any:
-        if (row := self.tables[resource_type.name].rows().filter(pk=parse_id(resource_id)).first()) is None:
-            raise NotFound
-        return row
+        return _row(self.tables[resource_type.name], resource_id)
+
+
+def _row(table: Any, resource_id: str) -> Any:
+    if CONTROL.search(resource_id) or (row := table.rows().filter(table.by_id(resource_id)).first()) is None:
+        raise NotFound
+    return row
 
 
 def _matches(table: Any, query: Any) -> tuple[int, Any]:

@@ -8,6 +8,7 @@ from django.db.models import Q
 from accounts.actor import Actor
 from accounts.models import Member, Status
 from audit import log as audit
+from common.api.fields import parse_id
 from common.errors import Conflict, Refusal, invalid
 from common.text import fold
 from members.services import departure, identity, lifecycle
@@ -34,8 +35,8 @@ def identifier(field: str, value: str | None) -> str:
 
 
 class Users:
-    def __init__(self, actor: Actor) -> None:
-        self.actor = actor
+    def __init__(self, actor: Actor, *, sends_address: bool = False) -> None:
+        self.actor, self.sends_address = actor, sends_address
 
     def rows(self) -> Any:
         return with_last_change(
@@ -46,10 +47,13 @@ class Users:
         by_name = Q(scim__user_name=fold(value)) | Q(scim=None, email=Member.canonical_email(value))
         return {"username": by_name, "externalid": Q(scim__external_id=value)}.get(attribute, Q())
 
+    def by_id(self, resource_id: str) -> Q:
+        return Q(pk=parse_id(resource_id))
+
     def render(self, member: Any) -> User:
         """What the directory sent, except where the member has since changed here."""
         record = getattr(member, "scim", None)
-        user = User.model_validate(record.document if record else {"userName": member.email, "active": True})
+        user = User.model_validate(record.document if record else _first_document(member))
         if _email(user) != member.email:
             user.emails = work_address(member.email)
         if _name(user) != member.name:
@@ -59,7 +63,7 @@ class Users:
         user.id, user.meta = str(member.pk), meta("User", member)
         return user
 
-    def create(self, user: User) -> Member:
+    def create(self, user: User) -> str:
         self._require_free(user, None)
         viewer = presets.get(self.actor.account_id, Preset.VIEWER)
         status = Status.ACTIVE if _is_active(user) else Status.DEACTIVATED
@@ -67,15 +71,18 @@ class Users:
         newcomer = Newcomer(_email(user), _name(user), [viewer], status=status, expires_at=end)
         [member] = add_members(actor=self.actor, newcomers=[newcomer], source=BY_SCIM)
         self._remember(ScimUser(member=member, was_created_by_scim=True), user)
-        return member
+        return str(member.pk)
 
     def update(self, member: Any, user: User) -> None:
         _require_not_owner(member)
         was, user_name = self.render(member), str(user.user_name)
         record = getattr(member, "scim", None) or ScimUser(member=member, was_created_by_scim=False)
-        address_was_user_name = _email(user) == member.email == str(was.user_name).lower()
-        if address_was_user_name and "@" in user_name and fold(user_name) != member.email:
-            user.emails = work_address(user_name)
+        if not self.sends_address:
+            follows = not record.has_sent_address and member.email == str(was.user_name).lower()
+            if follows and "@" in user_name and fold(user_name) != member.email:
+                user.emails = work_address(user_name)
+            elif _email(user) != member.email:
+                user.emails = was.emails
         self._require_free(user, member)
         if _email(user) != member.email:
             refusal = self._cannot_readdress(record)
@@ -89,6 +96,10 @@ class Users:
         activity = None if user.active == _is_active(was) else user.active
         lifecycle.update_member(actor=self.actor, member=member, name=name, is_active=activity)
         self._remember(record, user)
+
+    def deactivate(self, member: Member) -> None:
+        _require_not_owner(member)
+        lifecycle.update_member(actor=self.actor, member=member, is_active=False)
 
     def delete(self, member: Member) -> None:
         _require_not_owner(member)
@@ -111,6 +122,7 @@ class Users:
         before = {"userName": record.user_name, "externalId": record.external_id}
         record.user_name = identifier("userName", fold(str(user.user_name)))
         record.external_id = identifier("externalId", user.external_id)
+        record.has_sent_address |= self.sends_address
         record.document = {
             name: value
             for name, value in user.model_dump(mode="json").items()
@@ -130,6 +142,13 @@ class Users:
 def work_address(email: str) -> list[Email]:
     """Entra ID patches the address of this type."""
     return [Email.model_validate({"value": email, "type": "work", "primary": True})]
+
+
+def _first_document(member: Member) -> dict[str, Any]:
+    """Okta will not take a user who has no given and family name."""
+    given, _space, family = member.name.partition(" ")
+    name = {"givenName": given, "familyName": family or None} if given else None
+    return {"userName": member.email, "active": True, "name": name, "displayName": member.name or None}
 
 
 def _email(user: User) -> str:

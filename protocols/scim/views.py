@@ -16,6 +16,7 @@ from rbac import attempts
 from rbac.routes import for_programs
 
 MEDIA_TYPE = "application/scim+json"
+DEACTIVATED = " The user has been deactivated all the same. Nothing else was changed."
 
 
 @for_programs
@@ -26,22 +27,25 @@ def scim(request: HttpRequest, path: str = "") -> HttpResponse:
 
     try:
         actor = credential_for(bearer_token(request.headers.get("Authorization", "")), Purpose.SCIM).actor()
-    except Problem as problem:
-        return failure(problem)
+    except Problem as refused:
+        return failure(refused)
     is_write = request.method not in ("GET", "HEAD") and not path.endswith(".search")
     attempts.note(request, f"scim.{str(request.method).lower()}" if is_write else attempts.READ)
     try:
         # A PATCH reads, edits and writes back, so the lock must span all three.
         with writing(actor) if is_write else nullcontext():
             status, document, headers = server.handle(actor, request, path)
-    except ValidationError as error:
-        return failure(Problem(" ".join(sentences(error)), code="invalid"))
-    except Problem as problem:
-        if isinstance(problem, Refusal):
-            attempts.record_refusal(request, actor, problem)
+    except (ValidationError, Problem) as error:
+        if isinstance(error, Refusal):
+            attempts.record_refusal(request, actor, error)
+        problem = error if isinstance(error, Problem) else Problem(" ".join(sentences(error)), code="invalid")
+        if server.deactivate_anyway(actor, request, path):
+            problem.detail += DEACTIVATED
         return failure(problem)
     if document is None:
         return HttpResponse(status=status, content_type=MEDIA_TYPE)
+    if status >= 400 and server.deactivate_anyway(actor, request, path):
+        document["detail"] = document.get("detail", "") + DEACTIVATED
     return HttpResponse(json.dumps(document), status=status, headers={"Content-Type": MEDIA_TYPE, **headers})
 
 
