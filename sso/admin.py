@@ -25,7 +25,7 @@ from teams.models import Team
 
 #: The fields that only some protocols use.
 USED_BY = {
-    "oidc": {"client_id", "scopes", "secret"},
+    "oidc": {"client_id", "scopes", "secret", "certificate"},
     "saml": {"entity_id", "certificate", "subject_attribute"},
     "ldap": {"bind_dn", "secret", "search_base", "search_filter", "certificate", "subject_attribute"},
 }
@@ -80,6 +80,9 @@ class ProviderAdmin(PolicyAdmin[Provider]):
     def state(self, provider: Provider) -> str:
         tone, label = ("good", _("Enabled")) if provider.is_enabled else ("warn", _("Disabled"))
         return format_html('<span class="badge {}">{}</span>', tone, label)
+
+    def initial(self, request: HttpRequest) -> dict[str, Any]:
+        return {"omits_empty_groups": True}  # as Okta, Entra ID and Keycloak do
 
     def create_object(self, actor: Actor, values: dict[str, Any]) -> Provider:
         return services.create_provider(actor=actor, **values)

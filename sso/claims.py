@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from django.utils.translation import gettext as _
@@ -7,6 +7,8 @@ from django.utils.translation import gettext as _
 from common.text import CONTROL
 from sso.errors import ProviderFailed
 from sso.models import Protocol, Provider
+
+GROUPS_LINK = "http://schemas.microsoft.com/claims/groups.link"
 
 
 @dataclass(frozen=True)
@@ -19,22 +21,37 @@ class Claims:
     name: str
     #: None when the provider says nothing of groups, which is not the same as naming none.
     groups: list[str] | None
+    #: Why the groups are not known, where that is worth a line in the log.
+    groups_doubt: str = ""
 
     @classmethod
     def read(
         cls, provider: Provider, subject: object, attributes: Mapping[str, Any], is_verified: bool | None = None
     ) -> "Claims":
-        """`is_verified` is the provider's own word on the address, if it gives one."""
+        """`is_verified` is the provider's own word on the address."""
         if not isinstance(subject, str) or not 0 < len(subject) <= 255 or CONTROL.search(subject):
             raise ProviderFailed(_("The provider sent no usable subject. Check the subject attribute."))
         email, name, groups = (texts(attributes.get(each)) for each in attribute_names(provider))
-        return cls(
+        claims = cls(
             subject=subject,
             email=email[0] if email else "",
-            is_email_verified=provider.trusts_email if is_verified is None else is_verified,
+            is_email_verified=provider.trusts_email or bool(is_verified),
             name=CONTROL.sub(" ", name[0])[:150] if name else "",
             groups=[] if groups is None and provider.omits_empty_groups else groups,
         )
+        if groups is None and _has_overage(provider, attributes):
+            return claims.without_groups(_("The person is in more groups than the provider will list."))
+        return claims
+
+    def without_groups(self, doubt: str) -> "Claims":
+        return replace(self, groups=None, groups_doubt=doubt)
+
+
+def _has_overage(provider: Provider, attributes: Mapping[str, Any]) -> bool:
+    """Entra ID sends one of these marks in place of a long list."""
+    elsewhere, name = attributes.get("_claim_names"), attribute_names(provider)[2]
+    is_linked = isinstance(elsewhere, dict) and (name in elsewhere or "groups" in elsewhere)
+    return is_linked or attributes.get("hasgroups") in (True, "true") or GROUPS_LINK in attributes
 
 
 def attribute_names(provider: Provider) -> tuple[str, str, str]:

@@ -19,6 +19,10 @@ class ProviderFailed(SignInFailed):
     code = "provider_failed"
 
 
+class ProviderRefused(ProviderFailed):
+    """It works, and will not tell us."""
+
+
 class MissingExtra(Problem):
     code = "missing_extra"
 

@@ -11,6 +11,7 @@ from audit import log as audit
 from common.errors import sentences
 from common.text import fold
 from members.services import lifecycle
+from members.services.identity import set_email
 from members.services.joining import Newcomer, add_members
 from rbac import presets
 from rbac.catalogue import Preset
@@ -40,9 +41,27 @@ def member_for(provider: Provider, claims: Claims) -> Member:
         lifecycle.update_member(actor=agent, member=member, is_active=True, name=claims.name or member.name)
         PasswordLink.objects.filter(member=member, is_invitation=True).delete()  # they have joined this way
         lifecycle.mark_external(agent, member)
+        _follow_address(agent, identity, claims)
         if claims.groups is not None:
             _follow(agent, provider, member, mappings)
+        elif claims.groups_doubt:
+            audit.record(agent, "member.groups_unknown", member, after={"reason": claims.groups_doubt})
     return member
+
+
+def _follow_address(agent: Actor, identity: Identity, claims: Claims) -> None:
+    """Only when the provider's changes, so that an address which was changed here or by SCIM is not put back."""
+    member, email = identity.member, Member.canonical_email(claims.email)
+    if not claims.is_email_verified or email in ("", identity.email):
+        return
+    if email != member.email:
+        try:
+            set_email(agent, member, Member.validated_email(email))
+        except ValidationError as error:
+            audit.record(agent, "member.email_kept", member, after={"reason": " ".join(error.messages)})
+            return
+    identity.email = email
+    identity.save(update_fields=["email"])
 
 
 def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[GroupMapping]) -> Identity:

@@ -55,7 +55,7 @@ class Provider(Named):
         _("certificates"),
         blank=True,
         max_length=20_000,
-        help_text=_("PEM. SAML: those that it signs with. LDAP: a private authority, if any."),
+        help_text=_("PEM. SAML: those that it signs with. Otherwise: a private authority, if any."),
     )
     bind_dn = line(_("bind DN"), _("The account that searches. Empty for an anonymous search."))
     search_base = line(_("search base"))
@@ -79,7 +79,7 @@ class Provider(Named):
     trusts_email = models.BooleanField(
         _("its addresses are verified"),
         default=False,
-        help_text=_("For a provider that does not say so itself, and where nobody can set their own address."),
+        help_text=_("Whatever the provider says of them. Only where nobody can set their own address."),
     )
     creates_members = models.BooleanField(
         _("create members at their first sign-in"),
@@ -168,6 +168,8 @@ class Identity(models.Model):
     issuer = models.TextField()
     #: Empty once unlinked.
     subject = models.CharField(max_length=255)
+    #: The verified address that the provider last reported.
+    email = models.CharField(max_length=254, default="", db_default="")
 
     class Meta:
         verbose_name = _("link to a member")

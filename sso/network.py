@@ -1,14 +1,18 @@
 """Reaching providers, whose addresses members type: only where the operator allows, and never for long."""
 
+import errno
 import json
+import selectors
 import socket
+import ssl
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from ipaddress import IPv6Address, ip_address, ip_network
 from typing import Any, TypeVar
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import urllib3
 from django.conf import settings
@@ -16,11 +20,12 @@ from django.utils.translation import gettext as _
 
 from common import turns
 from common.errors import invalid
-from sso.errors import ProviderFailed
+from sso.errors import ProviderFailed, ProviderRefused
 
 T = TypeVar("T")
 
 MAX_RESPONSE = 2**20
+MOST_ADDRESSES = 16
 NAT64 = ip_network("64:ff9b::/96")
 
 
@@ -62,14 +67,52 @@ def require_allowed(ip: str, host: str) -> None:
         raise ProviderFailed(message % {"host": host})
 
 
-def resolve(host: str) -> str:
-    """The address to connect to. Connecting by name would let a second lookup answer differently."""
+def addresses(host: str) -> list[str]:
+    """Those that may be connected to. Empty if the name is not known."""
     try:
         found = sorted(socket.getaddrinfo(host, None, type=socket.SOCK_STREAM), key=lambda each: each[0])
     except (OSError, UnicodeError):
-        raise ProviderFailed(_("The name %(host)s is not known.") % {"host": host}) from None
-    require_allowed(ip := str(found[0][4][0]), host)
-    return ip
+        return []
+    every, allowed = list(dict.fromkeys(str(each[4][0]) for each in found)), []
+    for ip in every:
+        with suppress(ProviderFailed):
+            require_allowed(ip, host)
+            allowed.append(ip)
+    if every and not allowed:
+        require_allowed(every[0], host)
+    return allowed
+
+
+def resolve(host: str, port: int = 0) -> str:
+    """The address to connect to. Connecting by name would let a second lookup answer differently."""
+    if not (found := addresses(host)):
+        raise ProviderFailed(_("The name %(host)s is not known.") % {"host": host})
+    return _first_to_answer(found, port) if port and len(found) > 1 else found[0]
+
+
+def _first_to_answer(ips: list[str], port: int) -> str:
+    """All are tried at once: in turn, one that drops packets would use up the time."""
+    with ExitStack() as stack, selectors.DefaultSelector() as waiting:
+        for ip in ips[:MOST_ADDRESSES]:
+            with suppress(OSError):
+                probe = stack.enter_context(socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET))
+                probe.setblocking(False)
+                if probe.connect_ex((ip, port)) in (0, errno.EINPROGRESS):
+                    waiting.register(probe, selectors.EVENT_WRITE, (ip, probe))
+        while waiting.get_map() and (ready := waiting.select(settings.SSO_TIMEOUT)):
+            for ip, probe in sorted((key.data for key, _events in ready), key=lambda each: ips.index(each[0])):
+                if not probe.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                    return str(ip)
+                waiting.unregister(probe)
+    return ips[0]
+
+
+def validate_authority(pem: str) -> None:
+    try:
+        if pem:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
+    except (ssl.SSLError, TypeError, ValueError):
+        raise invalid("certificate", _("Paste PEM, from -----BEGIN CERTIFICATE----- on.")) from None
 
 
 def in_time(work: Callable[[], T]) -> T:
@@ -92,37 +135,69 @@ def in_time(work: Callable[[], T]) -> T:
         ) from None
 
 
-def fetch(url: str, *, form: dict[str, str] | None = None, headers: dict[str, str] | None = None) -> tuple[int, bytes]:
-    """No redirect is followed. Call it within `in_time`."""
+def fetch(
+    url: str, *, form: dict[str, str] | None = None, headers: dict[str, str] | None = None, authority: str = ""
+) -> tuple[int, bytes]:
+    """`authority` is PEM, trusted besides the system's. No redirect is followed. Call it within `in_time`."""
     parts = parse(url, ("https", "http"))
-    host, timeout = str(parts.hostname), settings.SSO_TIMEOUT + 1
-    ip = resolve(host)
-    if parts.scheme == "https":
-        pool: urllib3.HTTPConnectionPool = urllib3.HTTPSConnectionPool(
-            ip, parts.port or 443, timeout=timeout, server_hostname=host, assert_hostname=host
-        )
-    elif is_listed(ip):
-        pool = urllib3.HTTPConnectionPool(ip, parts.port or 80, timeout=timeout)
-    else:
-        raise ProviderFailed(_("%(host)s must be reached by https.") % {"host": host})
-    path = parts._replace(scheme="", netloc="", path=parts.path or "/", fragment="").geturl()
     options: dict[str, Any] = {
         "headers": {"Host": parts.netloc, **(headers or {})},
         "retries": False,
+        "redirect": False,
         "preload_content": False,
     }
     try:
+        pool, target = _route(parts, authority)
         with pool:
             response = (
-                pool.request("POST", path, fields=form, encode_multipart=False, **options)
+                pool.request("POST", target, fields=form, encode_multipart=False, **options)
                 if form
-                else pool.request("GET", path, **options)
+                else pool.request("GET", target, **options)
             )
             return response.status, response.read(MAX_RESPONSE, decode_content=False)
     except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
         raise ProviderFailed(
-            _("%(host)s cannot be reached: %(cause)s") % {"host": host, "cause": error.__cause__ or error}
+            _("%(host)s cannot be reached: %(cause)s") % {"host": parts.hostname, "cause": error.__cause__ or error}
         ) from None
+
+
+def _route(parts: SplitResult, authority: str) -> tuple[Any, str]:
+    """What to send the request through, and how to name its target there."""
+    host, is_tls, timeout = str(parts.hostname), parts.scheme == "https", settings.SSO_TIMEOUT + 1
+    port, proxy = parts.port or (443 if is_tls else 80), _proxy_for(parts)
+    # Behind a proxy, outside names often cannot be looked up. Those that can are held to the same rule.
+    ips = addresses(host) if proxy else [resolve(host, port)]
+    if not is_tls and not (ips and all(map(is_listed, ips))):
+        raise ProviderFailed(_("%(host)s must be reached by https.") % {"host": host})
+    tls: dict[str, Any] = {"ssl_context": _trusting(authority)} if is_tls else {}
+    parts = parts._replace(path=parts.path or "/", fragment="")
+    if proxy:
+        login = urllib3.make_headers(proxy_basic_auth=unquote(proxy.auth)) if proxy.auth else None
+        return urllib3.ProxyManager(
+            proxy._replace(auth=None).url, 1, None, login, timeout=timeout, **tls
+        ), parts.geturl()
+    path = parts._replace(scheme="", netloc="").geturl()
+    if is_tls:
+        return urllib3.HTTPSConnectionPool(
+            ips[0], port, timeout, server_hostname=host, assert_hostname=host, **tls
+        ), path
+    return urllib3.HTTPConnectionPool(ips[0], port, timeout), path
+
+
+def _proxy_for(parts: SplitResult) -> urllib3.util.Url | None:
+    if not (proxy := getproxies().get(parts.scheme)) or proxy_bypass(parts.netloc):
+        return None
+    try:
+        return urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
+    except ValueError:  # its message would quote the password
+        raise ProviderFailed(_("The operator's outbound proxy setting is not an address.")) from None
+
+
+def _trusting(authority: str) -> ssl.SSLContext:
+    context = ssl.create_default_context()
+    with suppress(ssl.SSLError, TypeError, ValueError):  # none, or something that release 1.0 stored unchecked
+        context.load_verify_locations(cadata=authority)
+    return context
 
 
 def fetch_json(url: object, **options: Any) -> dict[str, Any]:
@@ -132,5 +207,11 @@ def fetch_json(url: object, **options: Any) -> dict[str, Any]:
         document = json.loads(body)
     if status == 200 and isinstance(document, dict):
         return document
-    cause = document.get("error", "") if isinstance(document, dict) else _("not JSON")
-    raise ProviderFailed(_("%(url)s answered %(status)d: %(cause)s.") % {"url": url, "status": status, "cause": cause})
+    cause = cause_in(document) if isinstance(document, dict) else _("not JSON")
+    message = _("%(url)s answered %(status)d: %(cause)s.") % {"url": url, "status": status, "cause": cause}
+    raise (ProviderRefused if status in (401, 403) else ProviderFailed)(message)
+
+
+def cause_in(answer: Mapping[str, Any]) -> str:
+    """Of an OAuth error."""
+    return ": ".join(str(answer[name]) for name in ("error", "error_description") if answer.get(name)).rstrip(".")

@@ -24,6 +24,7 @@ from rbac.policy import Action, queries
 from rbac.policy.ledger import ledger
 from resources.channels.reach import reaching_nobody
 from resources.models import Resource, Schedule, Share
+from sso.models import GroupMapping, Protocol, Provider
 from teams.models import Membership, Team
 
 IDLE = timedelta(days=90)
@@ -139,6 +140,17 @@ def findings(actor: Actor) -> list[Finding]:
             Role.objects.filter(
                 ~Exists(RoleAssignment.objects.filter(unexpired(), role=OuterRef("pk"))), account=account, preset=""
             ),
+        ),
+        finding(
+            "providers-keeping-last-group",
+            _("Sign-on providers that may never take away someone's last group"),
+            _("Most send no groups attribute for someone in none. Tick “No groups attribute means no groups”."),
+            Provider.objects.filter(
+                Exists(GroupMapping.objects.filter(unexpired(), provider=OuterRef("pk"))),
+                account=account,
+                omits_empty_groups=False,
+            ).exclude(protocol=Protocol.LDAP),
+            visible=viewable,
         ),
         finding(
             "idle-keys",

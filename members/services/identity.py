@@ -58,7 +58,8 @@ def set_email(actor: Actor, member: Member, email: str) -> None:
         with transaction.atomic():
             member.save(update_fields=["email"])
     except IntegrityError:
-        raise invalid("email", in_use([member.email])) from None
+        member.email = previous
+        raise invalid("email", in_use([email])) from None
     EmailAddress.objects.filter(user=member).delete()  # allauth would still sign in the old address
     audit.record(actor, "member.change_email", member, before={"email": previous}, after={"email": member.email})
     transaction.on_commit(partial(mail.send, [mail.compose("email_changed", previous, member=member)]))

@@ -27,7 +27,7 @@ class VerifiedTls(ldap3.Tls):  # type: ignore[misc]
 
     def __init__(self, provider: Provider, host: str) -> None:
         super().__init__()
-        self.context, self.host = _trust(provider), host
+        self.context, self.host = ssl.create_default_context(cadata=provider.certificate or None), host
 
     def wrap_socket(self, connection: Any, do_handshake: bool = False) -> None:
         connection.socket = self.context.wrap_socket(connection.socket, server_hostname=self.host)
@@ -37,10 +37,7 @@ def validate(provider: Provider) -> None:
     network.validate_address(provider.address, SCHEMES)
     if "{username}" not in provider.search_filter:
         raise invalid("search_filter", _("It must contain {username}."))
-    try:
-        _trust(provider)
-    except (ssl.SSLError, TypeError, ValueError):
-        raise invalid("certificate", _("Paste PEM, from -----BEGIN CERTIFICATE----- on.")) from None
+    network.validate_authority(provider.certificate)
 
 
 def check(provider: Provider) -> str:
@@ -78,9 +75,10 @@ def authenticate(provider: Provider, username: str, password: str) -> Claims:
 def _connected(provider: Provider) -> Iterator[Any]:
     parts, timeout = network.parse(provider.address, SCHEMES), int(settings.SSO_TIMEOUT) + 1
     host, is_tls = str(parts.hostname), parts.scheme == "ldaps"
+    port = parts.port or (636 if is_tls else 389)
     server = ldap3.Server(
-        network.resolve(host),
-        parts.port or (636 if is_tls else 389),
+        network.resolve(host, port),
+        port,
         is_tls,
         get_info=ldap3.NONE,
         tls=VerifiedTls(provider, host),
@@ -110,10 +108,6 @@ def _search(provider: Provider, connection: Any, username: str, attributes: list
             _("The search failed: %(cause)s. Check the search base.") % {"cause": connection.result["description"]}
         )
     return [each for each in connection.response if each["type"] == "searchResEntry"]
-
-
-def _trust(provider: Provider) -> ssl.SSLContext:
-    return ssl.create_default_context(cadata=provider.certificate or None)
 
 
 def _text(value: bytes) -> str:

@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 
 from common import crypto
 from sso import network
-from sso.claims import Claims
-from sso.errors import ProviderFailed, SignInFailed
+from sso.claims import Claims, attribute_names
+from sso.errors import ProviderFailed, ProviderRefused, SignInFailed
 from sso.models import Provider
 
 REQUIRED = ("client_id",)
@@ -24,10 +24,11 @@ CLOCK_DRIFT = 60
 
 def validate(provider: Provider) -> None:
     network.validate_address(provider.address, SCHEMES)
+    network.validate_authority(provider.certificate)
 
 
 def check(provider: Provider) -> str:
-    keys = network.in_time(lambda: _keys(_discover(provider)))
+    keys = network.in_time(lambda: _keys(provider, _discover(provider)))
     return _("The issuer answers, with signing keys: %(count)d. The client secret is first used at a sign-in.") % {
         "count": len(keys)
     }
@@ -54,22 +55,27 @@ def begin(provider: Provider, state: str) -> tuple[str, dict[str, str]]:
 
 def finish(provider: Provider, kept: Mapping[str, str], answer: Mapping[str, Any]) -> Claims:
     if "code" not in answer:
-        raise SignInFailed(
-            _("The provider refused: %(cause)s") % {"cause": answer.get("error_description") or answer.get("error")}
-        )
+        raise SignInFailed(_("The provider refused: %(cause)s") % {"cause": network.cause_in(answer)})
     form = {
         "grant_type": "authorization_code",
         "code": answer["code"],
         "redirect_uri": provider.url("callback"),
         "code_verifier": kept["verifier"],
     }
-    found = network.in_time(lambda: _redeem(provider, form, kept["nonce"]))
+    found, failure = network.in_time(lambda: _redeem(provider, form, kept["nonce"]))
     # `email_verified` speaks of the `email` claim only.
-    said = found.get("email_verified") if provider.email_attribute in ("", "email") else None
-    return Claims.read(provider, found["sub"], found, None if said is None else said in (True, "true"))
+    is_verified = provider.email_attribute in ("", "email") and found.get("email_verified") in (True, "true", "True")
+    claims = Claims.read(provider, found["sub"], found, is_verified)
+    if failure and not claims.email and not provider.links.filter(subject=claims.subject).exists():
+        raise failure
+    # ADFS always refuses, and its token is all there is. Any other failure may be hiding the groups.
+    if failure and not isinstance(failure, ProviderRefused) and attribute_names(provider)[2] not in found:
+        return claims.without_groups(failure.detail)
+    return claims
 
 
-def _redeem(provider: Provider, form: dict[str, str], nonce: str) -> dict[str, Any]:
+def _redeem(provider: Provider, form: dict[str, str], nonce: str) -> tuple[dict[str, Any], ProviderFailed | None]:
+    """The claims, and why they are only the ID token's, if they are."""
     config, headers = _discover(provider), {}
     methods = config.get("token_endpoint_auth_methods_supported") or ["client_secret_basic"]
     if provider.has_secret and "client_secret_basic" in str(methods):
@@ -77,20 +83,28 @@ def _redeem(provider: Provider, form: dict[str, str], nonce: str) -> dict[str, A
         headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
     else:
         form |= {"client_id": provider.client_id, **({"client_secret": provider.secret} if provider.has_secret else {})}
-    tokens = network.fetch_json(config.get("token_endpoint"), form=form, headers=headers)
+    tokens = network.fetch_json(
+        config.get("token_endpoint"), form=form, headers=headers, authority=provider.certificate
+    )
     claims = verify(
-        str(tokens.get("id_token")), _keys(config), issuer=config["issuer"], audience=provider.client_id, nonce=nonce
+        str(tokens.get("id_token")),
+        _keys(provider, config),
+        issuer=config["issuer"],
+        audience=provider.client_id,
+        nonce=nonce,
     )
     if not config.get("userinfo_endpoint"):
-        return claims
-    more = network.fetch_json(
-        config["userinfo_endpoint"], headers={"Authorization": f"Bearer {tokens.get('access_token')}"}
-    )
+        return claims, None
+    try:
+        bearer = {"Authorization": f"Bearer {tokens.get('access_token')}"}
+        more = network.fetch_json(config["userinfo_endpoint"], headers=bearer, authority=provider.certificate)
+    except ProviderFailed as error:
+        return claims, error
     if more.get("sub") != claims["sub"]:
         raise SignInFailed(_("The provider's user information is about someone else."))
     if more.get("email") != claims.get("email", more.get("email")):
         more.pop("email_verified", None)  # it vouches for another address
-    return more | claims
+    return more | claims, None
 
 
 def verify(token: str, keys: list[jwt.PyJWK], *, issuer: str, audience: str, nonce: str) -> dict[str, Any]:
@@ -114,7 +128,9 @@ def verify(token: str, keys: list[jwt.PyJWK], *, issuer: str, audience: str, non
 
 
 def _discover(provider: Provider) -> dict[str, Any]:
-    config = network.fetch_json(f"{provider.address.rstrip('/')}/.well-known/openid-configuration")
+    config = network.fetch_json(
+        f"{provider.address.rstrip('/')}/.well-known/openid-configuration", authority=provider.certificate
+    )
     if str(config.get("issuer")).rstrip("/") != provider.address.rstrip("/"):
         raise ProviderFailed(
             _("The provider calls itself %(issuer)s. Use that as the address.") % {"issuer": config.get("issuer")}
@@ -122,8 +138,8 @@ def _discover(provider: Provider) -> dict[str, Any]:
     return config
 
 
-def _keys(config: dict[str, Any]) -> list[jwt.PyJWK]:
+def _keys(provider: Provider, config: dict[str, Any]) -> list[jwt.PyJWK]:
     try:
-        return jwt.PyJWKSet.from_dict(network.fetch_json(config.get("jwks_uri"))).keys
+        return jwt.PyJWKSet.from_dict(network.fetch_json(config.get("jwks_uri"), authority=provider.certificate)).keys
     except (jwt.PyJWTError, AttributeError, TypeError, ValueError) as error:
         raise ProviderFailed(_("The provider's signing keys are not usable: %(cause)s") % {"cause": error}) from None

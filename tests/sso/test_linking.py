@@ -5,6 +5,7 @@ from django.core.exceptions import ValidationError
 
 from audit.models import AuditEvent
 from members.services.departure import remove_member
+from members.services.identity import set_email
 from members.services.lifecycle import deactivate
 from rbac.services.assignments import give_roles, take_roles
 from sso import network, services
@@ -182,3 +183,45 @@ def test_unlinking_lets_a_new_subject_in_and_shuts_the_old_one_out(cast, provide
     assert access(arrive(provider, cast.viewer.email, subject="recreated", groups=[]))[0] == ["Viewer"]
     with pytest.raises(SignInFailed, match="already linked"):
         arrive(provider, cast.viewer.email)
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        {"_claim_names": {"groups": "src1"}},
+        {"hasgroups": True},
+        {"http://schemas.microsoft.com/claims/groups.link": ["x"]},
+    ],
+)
+def test_too_many_groups_to_list_changes_nothing_and_is_logged(cast, provider, mark):
+    services.update_provider(actor=cast.operator, provider=provider, omits_empty_groups=True)
+    before = access(arrive(provider, cast.viewer.email, groups=["ops"]))
+    assert access(arrive(provider, cast.viewer.email, **mark)) == before
+    assert "more groups" in AuditEvent.objects.get(action="member.groups_unknown").changes["reason"]["after"]
+    assert access(arrive(provider, cast.viewer.email))[0] == ["Viewer"]
+
+
+def test_a_provider_that_would_keep_a_last_group_is_a_finding_and_not_the_consoles_default(cast, provider):
+    def flagged():
+        return len(api(cast.admin).get("findings/providers-keeping-last-group/").json()["results"])
+
+    assert (flagged(), provider.name in console(cast.admin).get("/findings/providers-keeping-last-group/").text) == (1, True)
+    services.update_provider(actor=cast.operator, provider=provider, omits_empty_groups=True)
+    submit(console(cast.admin), "/admin/sso/provider/add/", name="New", address=FIELDS["address"], client_id="x")
+    assert (flagged(), Provider.objects.get(name="New").omits_empty_groups) == (0, True)
+
+
+def test_trusting_addresses_covers_a_provider_that_calls_them_unverified(cast, provider):
+    services.update_provider(actor=cast.operator, provider=provider, trusts_email=True)
+    assert arrive(provider, cast.viewer.email, verified=False) == cast.viewer
+
+
+def test_a_new_verified_address_is_followed_unless_it_is_someone_elses(cast, provider):
+    first = arrive(provider, cast.viewer.email).email
+    assert arrive(provider, "unproved@example.org", verified=False).email == first
+    assert [arrive(provider, each).email for each in (cast.stranger.email, "nonsense")] == [first, first]
+    assert AuditEvent.objects.filter(action="member.email_kept").count() == 2
+    member = arrive(provider, "Married@example.org")
+    assert (member, member.email) == (cast.viewer, "married@example.org")
+    set_email(cast.operator, member, "chosen-here@example.org")
+    assert arrive(provider, "married@example.org").email == "chosen-here@example.org"
