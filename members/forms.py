@@ -83,7 +83,23 @@ class RemovalForm(Form):
     )
 
 
+class WordsField(forms.CharField):
+    """A list, typed with commas or spaces between."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return ", ".join(value) if isinstance(value, list) else value
+
+    def to_python(self, value: Any) -> Any:
+        return re.findall(r"[^\s,;]+", value or "")
+
+
 class AccountForm(ObjectForm[Account]):
+    allowed_email_domains = WordsField(
+        label=_("Allowed email domains"),
+        required=False,
+        help_text=Account._meta.get_field("allowed_email_domains").help_text,
+    )
+
     class Meta(ObjectForm.Meta):
         model = Account
         fields = Account.editable

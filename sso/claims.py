@@ -8,6 +8,7 @@ from common.text import CONTROL
 from sso.errors import ProviderFailed
 from sso.models import Protocol, Provider
 
+PERSONAL = "gmail.com"
 GROUPS_LINK = "http://schemas.microsoft.com/claims/groups.link"
 
 
@@ -23,6 +24,8 @@ class Claims:
     groups: list[str] | None
     #: Why the groups are not known, where that is worth a line in the log.
     groups_doubt: str = ""
+    #: Google's `hd`: the organisation that manages the account, or `PERSONAL`.
+    hosted_domain: str = ""
 
     @classmethod
     def read(

@@ -5,10 +5,9 @@ from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
-from accounts.models import Member, PasswordLink, Status
+from accounts.models import Account, Member, PasswordLink, Status
 from accounts.writes import writing
 from audit import log as audit
-from common.errors import sentences
 from common.text import fold
 from members.services import lifecycle
 from members.services.identity import set_email
@@ -17,7 +16,7 @@ from rbac import presets
 from rbac.catalogue import Preset
 from rbac.models import Source, SourceType, latest, unexpired
 from rbac.services.assignments import follow_roles
-from sso.claims import Claims
+from sso.claims import PERSONAL, Claims
 from sso.errors import SignInFailed
 from sso.models import GroupMapping, Identity, Provider
 from teams.services import follow_teams
@@ -69,9 +68,13 @@ def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[Group
         raise SignInFailed(_("The provider sent no verified email address, which a first sign-in needs."))
     try:
         email = Member.validated_email(claims.email)
+        agent.member.account.require_allowed_address(email)
     except ValidationError as error:
-        raise SignInFailed(" ".join(sentences(error))) from None
+        raise SignInFailed(" ".join(error.messages)) from None
     member = Member.objects.present().filter(email=email).first()
+    _require_organisation(
+        agent.member.account, claims.hosted_domain, is_joining=not member and provider.creates_members
+    )
     if member is None and provider.creates_members:
         roles = [] if any(each.role_id for each in mappings) else [presets.get(provider.account_id, Preset.VIEWER)]
         newcomer = Newcomer(email, claims.name, roles, status=Status.ACTIVE)
@@ -84,6 +87,17 @@ def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[Group
     audit.record(agent, "member.link", member, after={"subject": claims.subject})
     link = {"issuer": provider.issuer, "subject": claims.subject}
     return provider.identities.update_or_create(member=member, defaults=link)[0]
+
+
+def _require_organisation(account: Account, domain: str, *, is_joining: bool) -> None:
+    """Google vouches for anyone at all, and a personal account there can bear a company's address."""
+    if domain and not account.allows_domain(domain):
+        raise SignInFailed(
+            _("This Google account belongs to %(domain)s, which is not allowed here.") % {"domain": domain}
+        )
+    is_ours = domain != PERSONAL and account.owner.email.endswith(f"@{domain}")
+    if domain and is_joining and not (account.allowed_email_domains or is_ours):
+        raise SignInFailed(_("To create members from Google, the account must list its allowed email domains."))
 
 
 def _follow(agent: Actor, provider: Provider, member: Member, mappings: list[GroupMapping]) -> None:

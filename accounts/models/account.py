@@ -1,13 +1,20 @@
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_domain_name
 from django.db import models
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from common.errors import invalid
 from common.models import Editable
 from common.text import validate_one_line
 
 if TYPE_CHECKING:
     from accounts.models.member import Member
+
+MOST_DOMAINS = 200
 
 
 class Account(Editable):
@@ -31,9 +38,16 @@ class Account(Editable):
         default=False,
         help_text=_("The details, roles and status of members from single sign-on or SCIM then change only there."),
     )
+    allowed_email_domains = models.JSONField(
+        _("allowed email domains"),
+        default=list,
+        db_default=[],
+        blank=True,
+        help_text=_("Such as example.com. Nobody joins, or changes their address, outside them. Empty allows any."),
+    )
     created_at = models.DateTimeField(auto_now_add=True)
 
-    editable = ("name", "requires_mfa", "requires_sso", "locks_external_members")
+    editable = ("name", "requires_mfa", "requires_sso", "locks_external_members", "allowed_email_domains")
 
     class Meta:
         verbose_name = _("account")
@@ -42,6 +56,19 @@ class Account(Editable):
     def __str__(self) -> str:
         return self.name
 
+    def clean(self) -> None:
+        domains = self.allowed_email_domains or []
+        if not isinstance(domains, list) or len(domains) > MOST_DOMAINS:
+            raise invalid("allowed_email_domains", gettext("List at most %(most)d domains.") % {"most": MOST_DOMAINS})
+        self.allowed_email_domains = sorted({_domain(str(each)) for each in domains})
+
+    def allows_domain(self, domain: str) -> bool:
+        return not self.allowed_email_domains or _ascii(domain) in self.allowed_email_domains
+
+    def require_allowed_address(self, email: str) -> None:
+        if not self.allows_domain(email.rpartition("@")[2]):
+            raise invalid("email", gettext("%(email)s is outside the account's allowed domains.") % {"email": email})
+
     @property
     def account_id(self) -> int:
         return self.pk
@@ -49,3 +76,21 @@ class Account(Editable):
     @property
     def owner(self) -> "Member":
         return self.members.get(is_owner=True)
+
+
+def _ascii(domain: str) -> str:
+    """Only where it decodes back, since IDNA maps some letters, such as ß, onto others."""
+    with suppress(UnicodeError):
+        if (encoded := domain.lower().encode("idna")).decode("idna") == domain.lower():
+            return encoded.decode()
+    return domain.lower()
+
+
+def _domain(text: str) -> str:
+    domain = _ascii(text.strip().removeprefix("@"))
+    try:
+        validate_domain_name(domain)
+    except ValidationError:
+        message = gettext("“%(text)s” is not a domain. List each one in full, subdomains too.")
+        raise invalid("allowed_email_domains", message % {"text": text[:100]}) from None
+    return domain

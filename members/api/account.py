@@ -43,6 +43,7 @@ class MeViewSet(DeclaredViewSet[Any]):
 
 class AccountSerializer(ModelSerializer[Account]):
     owner = serializers.IntegerField(source="owner.pk", read_only=True)
+    allowed_email_domains = serializers.ListField(child=serializers.CharField(max_length=255), required=False)
 
     class Meta:
         model = Account

@@ -153,6 +153,11 @@ class Plan:
             if fold(name) not in step.had_teams:
                 step.teams.append(fold(name))
                 yield from self._verdict("team", name, self._check_team)
+        try:
+            if not step.member:
+                self.actor.member.account.require_allowed_address(row.email)
+        except ValidationError as error:
+            yield from error.messages
         if step.member and step.member.is_owner and step.ends.keys() & step.roles:
             yield _("The owner's roles cannot have an end.")
         step.is_named = bool(step.member and row.name and not step.member.name)

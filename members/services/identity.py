@@ -32,6 +32,7 @@ def request_email_change(*, actor: Actor, email: str, password: str) -> None:
     guards.require_unlocked(actor, [member])
     require_password(member, password)
     email = Member.validated_email(email)
+    member.account.require_allowed_address(email)
     token = signing.dumps(email, salt=_salt(member))
     url = context.absolute_url(reverse("confirm_email", args=[token]))
     audit.record(actor, "member.request_email", member, after={"email": email})
@@ -53,6 +54,7 @@ def confirm_email_change(*, actor: Actor, token: str) -> None:
 
 def set_email(actor: Actor, member: Member, email: str) -> None:
     """For a service that has made sure of the address, and of the right to change it."""
+    actor.member.account.require_allowed_address(email)
     previous, member.email = member.email, email
     try:
         with transaction.atomic():

@@ -43,7 +43,10 @@ class Newcomer:
 def add_members(*, actor: Actor, newcomers: Sequence[Newcomer], source: Source = BY_HAND) -> list[Member]:
     """All or none. Each invited member comes back with `password_link`, which is mailed on commit."""
     policy.require(actor, Action.CREATE, Member)
-    members = insert_members([newcomer.draft(actor.account_id) for newcomer in newcomers])
+    drafts = [newcomer.draft(actor.account_id) for newcomer in newcomers]
+    for draft in drafts:
+        actor.member.account.require_allowed_address(draft.email)
+    members = insert_members(drafts)
     audit.append(
         audit.event(
             actor, "member.create", member, after={"email": member.email, "name": member.name, "status": member.status}

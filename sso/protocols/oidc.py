@@ -3,15 +3,16 @@
 import base64
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, urlencode, urlsplit
 
 import jwt
 from django.utils.translation import gettext as _
 
 from common import crypto
 from sso import network
-from sso.claims import Claims, attribute_names
+from sso.claims import PERSONAL, Claims, attribute_names
 from sso.errors import ProviderFailed, ProviderRefused, SignInFailed
 from sso.models import Provider
 
@@ -20,6 +21,7 @@ SCHEMES = ("https", "http")
 #: Only those with a key pair, so neither `none` nor a public key used as a shared secret.
 ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)] + ["EdDSA"]
 CLOCK_DRIFT = 60
+GOOGLE = "accounts.google.com"
 
 
 def validate(provider: Provider) -> None:
@@ -66,6 +68,8 @@ def finish(provider: Provider, kept: Mapping[str, str], answer: Mapping[str, Any
     # `email_verified` speaks of the `email` claim only.
     is_verified = provider.email_attribute in ("", "email") and found.get("email_verified") in (True, "true", "True")
     claims = Claims.read(provider, found["sub"], found, is_verified)
+    if found.get("hd") or urlsplit(provider.address).hostname == GOOGLE:
+        claims = replace(claims, hosted_domain=str(found.get("hd") or PERSONAL).lower())
     if failure and not claims.email and not provider.links.filter(subject=claims.subject).exists():
         raise failure
     # ADFS always refuses, and its token is all there is. Any other failure may be hiding the groups.

@@ -16,8 +16,10 @@ import pytest
 from django.test import Client
 
 from audit.models import AuditEvent
+from members.services.accounts import update_account
 from sso import services
 from sso.errors import ProviderFailed
+from sso.protocols import oidc
 from tests.sso.conftest import make_certificate, who
 from tests.sso.test_linking import access
 from tests.sso.test_oidc import KEY
@@ -165,3 +167,22 @@ def test_an_outbound_proxy_is_used_and_opens_no_private_network(cast, provider, 
         with pytest.raises(ProviderFailed, match="ALLOWED_NETWORKS"):
             services.try_provider(cast.operator, provider)
         assert proxy.seen == []
+
+
+@pytest.mark.parametrize(
+    ("domains", "email", "hosted", "gets_in"),
+    [
+        ([], "anyone@gmail.com", None, False),
+        ([], "anyone@example.net", "example.net", False),
+        ([], "new@example.org", "example.org", True),
+        (["example.org"], "new@example.org", None, False),
+        (["example.org"], "new@example.org", "example.net", False),
+        (["example.net"], "new@example.net", "example.net", True),
+        (["gmail.com"], "anyone@gmail.com", None, True),
+    ],
+)
+def test_google_admits_only_the_organisations_own(cast, provider, issuer, monkeypatch, domains, email, hosted, gets_in):
+    monkeypatch.setattr(oidc, "GOOGLE", "localhost")
+    services.update_provider(actor=cast.operator, provider=provider, creates_members=True)
+    update_account(actor=cast.operator, account=cast.account, allowed_email_domains=domains)
+    assert who(sign_in(provider, issuer, email=email, hd=hosted)) == (email if gets_in else None)
