@@ -10,23 +10,25 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
+from common.tables.sources import read_bytes
 from members.forms import password_field
 from rbac import policy
 from rbac.console.editing import PolicyAdmin
 from rbac.console.forms import DateTimeField, Form, ObjectForm, posted, reporting
 from rbac.console.pages import page
 from rbac.console.pickers import ReferenceField
+from rbac.console.rendering import Button
 from rbac.models import Role
 from rbac.policy import Action
 from sso import services
 from sso.errors import ProviderFailed
-from sso.models import Provider
+from sso.models import Protocol, Provider
 from teams.models import Team
 
 #: The fields that only some protocols use.
 USED_BY = {
     "oidc": {"client_id", "scopes", "secret", "certificate"},
-    "saml": {"entity_id", "certificate", "subject_attribute"},
+    "saml": {"entity_id", "certificate", "subject_attribute", "name_id_format"},
     "ldap": {"bind_dn", "secret", "search_base", "search_filter", "certificate", "subject_attribute"},
 }
 
@@ -67,6 +69,17 @@ class MappingForm(Form):
     expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("For a role. Leave empty for good."))
 
 
+class MetadataForm(Form):
+    name = forms.CharField(label=_("Name"), max_length=100)
+    metadata = forms.FileField(label=_("Metadata file"), required=False)
+    metadata_url = forms.CharField(label=_("Or its address"), required=False, max_length=2000)
+
+    def values(self, entity_id: str = "") -> dict[str, Any]:
+        file, url = self.cleaned_data["metadata"], self.cleaned_data["metadata_url"]
+        found = services.read_metadata(self.actor, xml=read_bytes(file) if file else b"", url=url, entity_id=entity_id)
+        return {"name": self.cleaned_data["name"], **found}
+
+
 @admin.register(Provider)
 class ProviderAdmin(PolicyAdmin[Provider]):
     form = ProviderForm
@@ -92,6 +105,38 @@ class ProviderAdmin(PolicyAdmin[Provider]):
 
     def delete_object(self, actor: Actor, obj: Provider) -> None:
         services.delete_provider(actor=actor, provider=obj)
+
+    def list_context(self, actor: Actor) -> dict[str, Any]:
+        context = super().list_context(actor)
+        context["buttons"].insert(
+            0, Button(gettext("Add from SAML metadata"), self.url("from_metadata"), context["add"].refusal)
+        )
+        return context
+
+    @page("from-metadata/", Action.CREATE)
+    def from_metadata(self, request: HttpRequest) -> HttpResponse:
+        form = MetadataForm(posted(request), request.FILES or None, actor=actor_of(request))
+        if form.is_valid():
+            with reporting(request, form):
+                return self.created(request, self.create_object(form.actor, self.initial(request) | form.values()))
+        return self.ask(request, None, form, title=_("Add a provider from SAML metadata"), submit=_("Add"))
+
+    @page("<id:pk>/metadata/", Action.CHANGE)
+    def metadata(self, request: HttpRequest, provider: Provider) -> HttpResponse:
+        form = MetadataForm(
+            posted(request), request.FILES or None, actor=actor_of(request), initial={"name": provider.name}
+        )
+        if form.is_valid():
+            with reporting(request, form):
+                self.update_object(form.actor, provider, form.values(provider.entity_id))
+                messages.success(request, gettext("Read the metadata."))
+                return redirect(provider)
+        text = _("This replaces the sign-on URL, the entity id and the certificates.")
+        return self.ask(request, provider, form, title=_("Read the provider's metadata"), text=text, submit=_("Read"))
+
+    def buttons(self, actor: Actor, obj: Provider) -> list[Button]:
+        read = Button(gettext("Read metadata"), self.url("metadata", obj.pk), policy.refusal(actor, Action.CHANGE, obj))
+        return [read] * (obj.protocol == Protocol.SAML) + super().buttons(actor, obj)
 
     @page("<id:pk>/test/", Action.CHANGE)
     def test(self, request: HttpRequest, provider: Provider) -> HttpResponse:

@@ -6,6 +6,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.authentication import actor_of
 from common.api.fields import ModelSerializer, Serializer, parse_id
 from rbac.api.base import PolicyViewSet
 from rbac.policy import Action
@@ -25,10 +26,22 @@ class ProviderSerializer(ModelSerializer[Provider]):
         help_text="The client secret or bind password.",
     )
     urls = serializers.DictField(child=serializers.CharField(), read_only=True)
+    metadata = serializers.CharField(
+        write_only=True, required=False, help_text="A SAML provider's, as XML. It sets the address and the rest."
+    )
+    metadata_url = serializers.CharField(write_only=True, required=False, max_length=2000, help_text="Read once.")
 
     class Meta:
         model = Provider
-        fields = ("id", *Provider.editable, "secret", "has_secret", "urls")
+        fields = ("id", *Provider.editable, "secret", "has_secret", "urls", "metadata", "metadata_url")
+        extra_kwargs = {"address": {"required": False}}
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        xml, url = attrs.pop("metadata", "").encode(), attrs.pop("metadata_url", "")
+        if not (xml or url):
+            return attrs
+        actor = actor_of(self.context["request"])
+        return services.read_metadata(actor, xml=xml, url=url, entity_id=attrs.get("entity_id", "")) | attrs
 
 
 class GroupMappingSerializer(ModelSerializer[GroupMapping]):

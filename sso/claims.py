@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,18 @@ from sso.models import Protocol, Provider
 
 PERSONAL = "gmail.com"
 GROUPS_LINK = "http://schemas.microsoft.com/claims/groups.link"
+#: Stands for a SAML NameID that is an address.
+NAME_ID = "NameID"
+MICROSOFT = "http://schemas.microsoft.com"
+USUAL: dict[str, tuple[tuple[str, ...], ...]] = {
+    Protocol.OIDC: (("email",), ("name",), ("groups",)),
+    Protocol.LDAP: (("mail",), ("cn",), ("memberOf",)),
+    Protocol.SAML: (
+        ("email", "mail", "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/emailaddress", NAME_ID),
+        ("name", "displayName", f"{MICROSOFT}/identity/claims/displayname"),
+        ("groups", f"{MICROSOFT}/ws/2008/06/identity/claims/groups", "http://schemas.xmlsoap.org/claims/Group"),
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +46,7 @@ class Claims:
         """`is_verified` is the provider's own word on the address."""
         if not isinstance(subject, str) or not 0 < len(subject) <= 255 or CONTROL.search(subject):
             raise ProviderFailed(_("The provider sent no usable subject. Check the subject attribute."))
-        email, name, groups = (texts(attributes.get(each)) for each in attribute_names(provider))
+        email, name, groups = (texts(attributes.get(each)) for each in attribute_names(provider, attributes))
         claims = cls(
             subject=subject,
             email=email[0] if email else "",
@@ -57,11 +69,13 @@ def _has_overage(provider: Provider, attributes: Mapping[str, Any]) -> bool:
     return is_linked or attributes.get("hasgroups") in (True, "true") or GROUPS_LINK in attributes
 
 
-def attribute_names(provider: Provider) -> tuple[str, str, str]:
-    email, name, groups = (
-        ("mail", "cn", "memberOf") if provider.protocol == Protocol.LDAP else ("email", "name", "groups")
-    )
-    return provider.email_attribute or email, provider.name_attribute or name, provider.groups_attribute or groups
+def attribute_names(provider: Provider, sent: Collection[str] = ()) -> list[str]:
+    """Of the address, the name and the groups: as configured, or else the first of the usual ones that was sent."""
+    chosen = provider.email_attribute, provider.name_attribute, provider.groups_attribute
+    return [
+        name or next((each for each in usual if each in sent), usual[0])
+        for name, usual in zip(chosen, USUAL[provider.protocol], strict=True)
+    ]
 
 
 def texts(value: Any) -> list[str] | None:

@@ -51,6 +51,12 @@ class Provider(Named):
     client_id = line(_("client id"))
     scopes = line(_("scopes"), default="openid email profile")
     entity_id = line(_("the provider's entity id"))
+    name_id_format = line(
+        _("NameID format to ask for"),
+        _("Empty leaves it to the provider. A change can give members new subjects, who must then be unlinked."),
+        default="",
+        db_default="",
+    )
     certificate = models.TextField(
         _("certificates"),
         blank=True,
@@ -90,7 +96,7 @@ class Provider(Named):
     editable = (
         *(*Named.editable, "protocol", "address", "client_id", "scopes", "entity_id", "certificate", "bind_dn"),
         *("search_base", "search_filter", "subject_attribute", "email_attribute", "name_attribute", "groups_attribute"),
-        *("omits_empty_groups", "trusts_email", "creates_members", "is_enabled"),
+        *("name_id_format", "omits_empty_groups", "trusts_email", "creates_members", "is_enabled"),
     )
 
     class Meta:

@@ -10,14 +10,15 @@ from accounts.actor import Actor
 from accounts.writes import account_write
 from audit import log as audit
 from common import crypto
-from common.errors import NotFound, invalid
+from common.errors import NotFound, Problem, invalid
 from rbac import policy, presets
 from rbac.catalogue import Preset
 from rbac.models import Named, Role, unexpired
 from rbac.policy import Action, Ref, guards
 from rbac.services import deleting
 from rbac.services.assignments import require_future
-from sso.models import GroupMapping, Provider
+from sso.errors import MissingExtra
+from sso.models import GroupMapping, Protocol, Provider
 from teams.models import Team
 
 
@@ -45,6 +46,21 @@ def delete_provider(*, actor: Actor, provider: Provider) -> None:
     """Its members stay, with the roles and teams that they have."""
     policy.require(actor, Action.DELETE, provider)
     deleting.delete(actor, provider)
+
+
+def read_metadata(actor: Actor, *, xml: bytes = b"", url: str = "", entity_id: str = "") -> dict[str, str]:
+    """The fields of a SAML provider. It saves nothing, and may wait on the network, so call it before a write."""
+    policy.require(actor, Action.CREATE, Provider)
+    if bool(xml) == bool(url):
+        raise invalid("metadata", _("Give either the metadata or its address."))
+    try:
+        from sso.protocols import saml_metadata
+    except ImportError as error:
+        raise MissingExtra(Protocol.SAML) from error
+    try:
+        return {"protocol": Protocol.SAML, **saml_metadata.fields_in(xml or saml_metadata.fetch(url), entity_id)}
+    except Problem as error:
+        raise invalid("metadata" if xml else "metadata_url", error.detail) from None
 
 
 def try_provider(actor: Actor, provider: Provider) -> str:

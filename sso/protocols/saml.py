@@ -17,7 +17,7 @@ from onelogin.saml2.settings import OneLogin_Saml2_Settings as Settings
 from common import crypto
 from common.errors import invalid
 from sso import network
-from sso.claims import Claims, texts
+from sso.claims import NAME_ID, Claims, texts
 from sso.errors import ProviderFailed, SignInFailed
 from sso.models import Provider
 
@@ -51,7 +51,9 @@ def metadata(provider: Provider) -> str:
 
 def begin(provider: Provider, state: str) -> tuple[str, dict[str, str]]:
     auth = Auth(_our_address(provider), _settings(provider))
-    return auth.login(return_to=state), {"request_id": auth.get_last_request_id()}
+    return auth.login(return_to=state, set_nameid_policy=bool(provider.name_id_format)), {
+        "request_id": auth.get_last_request_id()
+    }
 
 
 def finish(provider: Provider, kept: Mapping[str, str], answer: Mapping[str, Any]) -> Claims:
@@ -68,11 +70,13 @@ def finish(provider: Provider, kept: Mapping[str, str], answer: Mapping[str, Any
         raise SignInFailed(_("The provider's assertion was made for another sign-in or another audience."))
     if not cache.add(f"saml:{provider.pk}:{crypto.digest(response.get_assertion_id())}", True, REMEMBERED_SECONDS):
         raise SignInFailed(_("The provider's assertion has been used before."))
+    if "@" in (name_id or "") and name_format in (None, Constants.NAMEID_EMAIL_ADDRESS, Constants.NAMEID_UNSPECIFIED):
+        attributes.setdefault(NAME_ID, name_id)
     if provider.subject_attribute:
         name_id = next(iter(texts(attributes.get(provider.subject_attribute)) or ()), None)
     elif name_format == Constants.NAMEID_TRANSIENT:
         raise ProviderFailed(
-            _("The provider's NameID is transient. Have it send a persistent one, or name a subject attribute.")
+            _("The provider's NameID is transient. Have it send a lasting one, or name a subject attribute.")
         )
     return Claims.read(provider, name_id, attributes)
 
@@ -93,7 +97,7 @@ def _settings(provider: Provider) -> Any:
         "sp": {
             "entityId": provider.url("metadata"),
             "assertionConsumerService": {"url": provider.url("acs")},
-            "NameIDFormat": Constants.NAMEID_PERSISTENT,
+            "NameIDFormat": provider.name_id_format or Constants.NAMEID_UNSPECIFIED,
         },
         "idp": {
             "entityId": provider.entity_id,
@@ -107,6 +111,7 @@ def _settings(provider: Provider) -> Any:
             "allowRepeatAttributeName": True,
             "allowSingleLabelDomains": True,
             "wantAttributeStatement": False,
+            "wantNameId": not provider.subject_attribute,
         },
     }
     try:

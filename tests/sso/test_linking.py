@@ -205,7 +205,10 @@ def test_a_provider_that_would_keep_a_last_group_is_a_finding_and_not_the_consol
     def flagged():
         return len(api(cast.admin).get("findings/providers-keeping-last-group/").json()["results"])
 
-    assert (flagged(), provider.name in console(cast.admin).get("/findings/providers-keeping-last-group/").text) == (1, True)
+    assert (flagged(), provider.name in console(cast.admin).get("/findings/providers-keeping-last-group/").text) == (
+        1,
+        True,
+    )
     services.update_provider(actor=cast.operator, provider=provider, omits_empty_groups=True)
     submit(console(cast.admin), "/admin/sso/provider/add/", name="New", address=FIELDS["address"], client_id="x")
     assert (flagged(), Provider.objects.get(name="New").omits_empty_groups) == (0, True)

@@ -1,5 +1,7 @@
 import base64
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from http.server import SimpleHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
@@ -7,10 +9,14 @@ import time_machine
 from django.test import Client
 from saml2 import BINDING_HTTP_REDIRECT, saml, xmldsig
 from saml2.config import IdPConfig
+from saml2.metadata import entity_descriptor
 from saml2.server import Server
 
 from sso import services
+from sso.models import Provider
+from tests.clients import admin_url, api, console, fields_named, upload
 from tests.sso.conftest import make_certificate, who
+from tests.sso.test_vendors import serving
 from tests.support.processes import program
 
 ENTITY, SIGN_ON = "http://localhost/idp", "http://localhost/idp/sso"
@@ -36,9 +42,9 @@ class IdentityProvider:
         }
         self.server = Server(config=IdPConfig().load(config))
 
-    def answer(self, client, email, name_format=saml.NAMEID_FORMAT_PERSISTENT, **changes):
+    def answer(self, client, email, name_format=saml.NAMEID_FORMAT_PERSISTENT, attributes=None, **changes):
         query = dict(parse_qsl(urlsplit(client.get(f"/sso/{self.provider.slug}/").url).query))
-        request = self.server.parse_authn_request(query["SAMLRequest"]).message
+        request = self.request = self.server.parse_authn_request(query["SAMLRequest"]).message
         options = {
             "in_response_to": request.id,
             "destination": request.assertion_consumer_service_url,
@@ -49,9 +55,9 @@ class IdentityProvider:
             "sign_alg": xmldsig.SIG_RSA_SHA256,
             "digest_alg": xmldsig.DIGEST_SHA256,
         }
-        return str(self.server.create_authn_response({"mail": [email], "groups": ["ops"]}, **options | changes)), query[
-            "RelayState"
-        ]
+        return str(
+            self.server.create_authn_response(attributes or {"mail": [email], "groups": ["ops"]}, **options | changes)
+        ), query["RelayState"]
 
 
 def deliver(client, provider, xml, state):
@@ -128,3 +134,66 @@ def test_an_assertion_works_once_and_only_in_the_browser_that_asked(cast, provid
     assert who(client) == cast.viewer.email
     for replayed_state in (state, idp.answer(other, cast.viewer.email)[1]):
         assert deliver(other, provider, xml, replayed_state).status_code == 403
+
+
+def test_no_name_id_format_is_asked_for_and_an_address_will_do(cast, provider, idp):
+    services.update_provider(actor=cast.operator, provider=provider, email_attribute="")
+    services.add_mapping(actor=cast.operator, provider=provider, group="ops", team=cast.team_b)
+    client, groups = Client(), {"http://schemas.microsoft.com/ws/2008/06/identity/claims/groups": ["ops"]}
+    name_id = saml.NameID(text=cast.viewer.email, format=saml.NAMEID_FORMAT_EMAILADDRESS)
+    deliver(client, provider, *idp.answer(client, "", attributes=groups, name_id=name_id))
+    assert (idp.request.name_id_policy, who(client), cast.team_b.member_ids) == (
+        None,
+        cast.viewer.email,
+        [cast.viewer.pk],
+    )
+    services.update_provider(actor=cast.operator, provider=provider, name_id_format=saml.NAMEID_FORMAT_PERSISTENT)
+    idp.answer(client, "")
+    assert idp.request.name_id_policy.format == saml.NAMEID_FORMAT_PERSISTENT
+
+
+@pytest.fixture
+def metadata(idp):
+    return str(entity_descriptor(idp.server.config))
+
+
+def test_a_provider_made_from_uploaded_metadata_signs_people_in(cast, metadata, keys):
+    console(cast.admin).post(
+        "/admin/sso/provider/from-metadata/", {"name": "Read", "metadata": upload(metadata.encode("utf-16"))}
+    )
+    made, client = Provider.objects.get(name="Read"), Client()
+    services.update_provider(actor=cast.operator, provider=made, trusts_email=True, is_enabled=True)
+    deliver(client, made, *IdentityProvider(made, *keys[0]).answer(client, cast.viewer.email))
+    assert (who(client), made.omits_empty_groups) == (cast.viewer.email, True)
+
+
+def test_metadata_is_read_from_an_address_that_is_allowed(cast, provider, metadata, keys, tmp_path, settings):
+    (tmp_path / "idp.xml").write_text(metadata)
+    services.update_provider(actor=cast.operator, provider=provider, certificate=keys[1][0].read_text())
+    with serving(partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
+        client, url = api(cast.admin), f"http://127.0.0.1:{server.server_port}/idp.xml"
+        saved = client.patch(f"sso-providers/{provider.pk}/", {"metadata_url": url}).json()
+        assert saved["certificate"] == keys[0][0].read_text().strip()
+        assert "answered 404" in client.post("sso-providers/", {"name": "N", "metadata_url": f"{url}x"}).text
+        settings.SSO_ALLOWED_NETWORKS = []
+        form = {"name": "N", "metadata_url": url}
+        assert "ALLOWED_NETWORKS" in console(cast.admin).post(admin_url(provider, "metadata"), form).text
+
+
+def test_bad_metadata_says_what_is_wrong(cast, provider, metadata):
+    both = metadata + metadata.replace(ENTITY, "x")
+    both = f'<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata">{both}</EntitiesDescriptor>'
+    client = api(cast.admin)
+    for xml, cause in (
+        ("<html", "not SAML metadata"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "not SAML metadata"),
+        (provider.backend.metadata(provider), "no identity provider"),
+        (metadata.replace("HTTP-Redirect", "HTTP-POST"), "sign-on URL for redirects"),
+        (both, "several identity providers"),
+    ):
+        response = client.post("sso-providers/", {"name": "N", "metadata": xml})
+        assert (fields_named(response), cause in response.text) == ({"metadata"}, True)
+    assert (
+        client.post("sso-providers/", {"name": "N", "metadata": both, "entity_id": ENTITY}).json()["address"] == SIGN_ON
+    )
+    assert fields_named(client.post("sso-providers/", {"name": "N", "client_id": "x"})) == {"address"}
