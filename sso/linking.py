@@ -1,5 +1,8 @@
 """From a provider's claims to a member, with their mapped roles and teams brought up to date."""
 
+from collections.abc import Iterable
+from datetime import datetime
+
 from django.core.exceptions import ValidationError
 from django.db.models import Q
 from django.utils.translation import gettext as _
@@ -22,48 +25,76 @@ from sso.models import GroupMapping, Identity, Provider
 from teams.services import follow_teams
 
 
+def agent_of(provider: Provider) -> Actor:
+    return Actor.for_agent(provider.account, f"sso: {provider}")
+
+
+def source_of(provider: Provider) -> Source:
+    return Source(SourceType.SSO, provider.pk)
+
+
 def member_for(provider: Provider, claims: Claims) -> Member:
-    agent = Actor.for_agent(provider.account, f"sso: {provider}")
+    agent = agent_of(provider)
     with writing(agent, provider):
         if not provider.is_enabled:
             raise SignInFailed(_("This provider has been disabled."))
-        groups = {fold(group) for group in claims.groups or ()}
-        mappings = [each for each in provider.mappings.filter(unexpired()) if fold(each.group) in groups]
         known = provider.identities.filter(subject=claims.subject)
         known.filter(Q(member__status=Status.REMOVED) | ~Q(issuer=provider.issuer)).update(subject="")
-        identity = known.first() or _link(agent, provider, claims, mappings)
+        identity = known.first() or _link(agent, provider, claims)
         member = identity.member
         if member.is_owner:
             raise SignInFailed(_("The owner signs in with a password."))
         if member.status == Status.DEACTIVATED:
             raise SignInFailed(_("You have been deactivated here."))
-        lifecycle.update_member(actor=agent, member=member, is_active=True, name=claims.name or member.name)
+        lifecycle.update_member(actor=agent, member=member, is_active=True)
         PasswordLink.objects.filter(member=member, is_invitation=True).delete()  # they have joined this way
         lifecycle.mark_external(agent, member)
-        _follow_address(agent, identity, claims)
-        if claims.groups is not None:
-            _follow(agent, provider, member, mappings)
-        elif claims.groups_doubt:
-            audit.record(agent, "member.groups_unknown", member, after={"reason": claims.groups_doubt})
+        follow(agent, provider, identity, claims)
     return member
 
 
-def _follow_address(agent: Actor, identity: Identity, claims: Claims) -> None:
+def follow(agent: Actor, provider: Provider, identity: Identity, claims: Claims) -> None:
+    """Bring the member's name, address, roles and teams up to date."""
+    member = identity.member
+    if claims.name not in ("", member.name):
+        lifecycle.update_member(actor=agent, member=member, name=claims.name)
+    if email := new_address(identity, claims):
+        _readdress(agent, identity, email)
+    if claims.groups is not None:
+        ends, teams = gifts(provider.mappings.filter(unexpired()), claims)
+        follow_roles(actor=agent, member=member, source=source_of(provider), ends=ends)
+        follow_teams(actor=agent, member=member, source=source_of(provider), teams=teams)
+    elif claims.groups_doubt:
+        audit.record(agent, "member.groups_unknown", member, after={"reason": claims.groups_doubt})
+
+
+def gifts(mappings: Iterable[GroupMapping], claims: Claims) -> tuple[dict[int, datetime | None], set[int]]:
+    """The roles that the person's groups give, each with its end, and the teams."""
+    groups = {fold(group) for group in claims.groups or ()}
+    theirs = [each for each in mappings if fold(each.group) in groups]
+    roles = {each.role_id for each in theirs if each.role_id}
+    ends = {role: latest(each.expires_at for each in theirs if each.role_id == role) for role in roles}
+    return ends, {each.team_id for each in theirs if each.team_id}
+
+
+def new_address(identity: Identity, claims: Claims) -> str:
     """Only when the provider's changes, so that an address which was changed here or by SCIM is not put back."""
-    member, email = identity.member, Member.canonical_email(claims.email)
-    if not claims.is_email_verified or email in ("", identity.email):
-        return
-    if email != member.email:
+    email = Member.canonical_email(claims.email)
+    return email if claims.is_email_verified and email != identity.email else ""
+
+
+def _readdress(agent: Actor, identity: Identity, email: str) -> None:
+    if email != identity.member.email:
         try:
-            set_email(agent, member, Member.validated_email(email))
+            set_email(agent, identity.member, Member.validated_email(email))
         except ValidationError as error:
-            audit.record(agent, "member.email_kept", member, after={"reason": " ".join(error.messages)})
+            audit.record(agent, "member.email_kept", identity.member, after={"reason": " ".join(error.messages)})
             return
     identity.email = email
     identity.save(update_fields=["email"])
 
 
-def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[GroupMapping]) -> Identity:
+def _link(agent: Actor, provider: Provider, claims: Claims) -> Identity:
     if not claims.email or not claims.is_email_verified:
         raise SignInFailed(_("The provider sent no verified email address, which a first sign-in needs."))
     try:
@@ -76,7 +107,8 @@ def _link(agent: Actor, provider: Provider, claims: Claims, mappings: list[Group
         agent.member.account, claims.hosted_domain, is_joining=not member and provider.creates_members
     )
     if member is None and provider.creates_members:
-        roles = [] if any(each.role_id for each in mappings) else [presets.get(provider.account_id, Preset.VIEWER)]
+        is_mapped = gifts(provider.mappings.filter(unexpired()), claims)[0]
+        roles = [] if is_mapped else [presets.get(provider.account_id, Preset.VIEWER)]
         newcomer = Newcomer(email, claims.name, roles, status=Status.ACTIVE)
         # With no provider named in its source, since no group gave this Viewer and none takes it away.
         [member] = add_members(actor=agent, newcomers=[newcomer], source=Source(SourceType.SSO))
@@ -98,11 +130,3 @@ def _require_organisation(account: Account, domain: str, *, is_joining: bool) ->
     is_ours = domain != PERSONAL and account.owner.email.endswith(f"@{domain}")
     if domain and is_joining and not (account.allowed_email_domains or is_ours):
         raise SignInFailed(_("To create members from Google, the account must list its allowed email domains."))
-
-
-def _follow(agent: Actor, provider: Provider, member: Member, mappings: list[GroupMapping]) -> None:
-    roles = {each.role_id for each in mappings if each.role_id}
-    ends = {role: latest(each.expires_at for each in mappings if each.role_id == role) for role in roles}
-    source = Source(SourceType.SSO, provider.pk)
-    follow_roles(actor=agent, member=member, source=source, ends=ends)
-    follow_teams(actor=agent, member=member, source=source, teams={each.team_id for each in mappings if each.team_id})

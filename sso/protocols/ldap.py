@@ -3,19 +3,22 @@
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import ldap3
 from django.conf import settings
 from django.utils.translation import gettext as _
 from ldap3.core.exceptions import LDAPException
-from ldap3.utils.conv import escape_filter_chars
+from ldap3.utils.conv import escape_bytes, escape_filter_chars
 
+from common.batches import batches
 from common.errors import invalid
 from sso import network
 from sso.claims import Claims, attribute_names
 from sso.errors import ProviderFailed, SignInFailed
 from sso.models import Provider
+from sso.protocols import ldap_standing
 
 REQUIRED = ("search_base", "search_filter")
 SCHEMES = ("ldaps", "ldap")
@@ -50,12 +53,9 @@ def check(provider: Provider) -> str:
 
 
 def authenticate(provider: Provider, username: str, password: str) -> Claims:
-    subject_attribute = provider.subject_attribute or "entryUUID"
-    names = [subject_attribute, *attribute_names(provider)]
-
     def bind() -> Any:
         with _connected(provider) as connection:
-            entries = _search(provider, connection, username, names)
+            entries = _search(provider, connection, username, _names(provider))
             # A server takes a bind with no password for an anonymous one, and says yes.
             if (
                 len(entries) != 1
@@ -65,10 +65,43 @@ def authenticate(provider: Provider, username: str, password: str) -> Claims:
                 raise SignInFailed(_("The name or the password is wrong."))
             return entries[0]["raw_attributes"]
 
-    raw = network.in_time(bind)
-    # A directory has no empty attribute, so one that is missing means no groups.
-    found = {name: [_text(value) for value in raw.get(name) or ()] for name in names}
-    return Claims.read(provider, next(iter(found[subject_attribute]), None), found)
+    if (claims := _claims(provider, network.in_time(bind))) is None:
+        raise SignInFailed(_("This account is disabled in the directory."))
+    return claims
+
+
+def look_up(provider: Provider, subjects: list[str]) -> dict[str, Claims]:
+    """By subject, those of them who could sign in now."""
+    anyone, names = provider.search_filter.replace("{username}", "*"), _names(provider)
+
+    def search(batch: list[str]) -> list[Any]:
+        named = "".join(f"({names[0]}={each})" for subject in batch for each in _spellings(subject))
+        with _connected(provider) as connection:
+            return _entries(provider, connection, f"(&{anyone}(|{named}))", names, most=0)
+
+    entries = [entry for batch in batches(subjects, 200) for entry in network.in_time(partial(search, batch))]
+    found = {each.subject.lower(): each for entry in entries if (each := _claims(provider, entry["raw_attributes"]))}
+    return {subject: found[subject.lower()] for subject in subjects if subject.lower() in found}
+
+
+def _spellings(subject: str) -> Iterator[str]:
+    """For a filter. A subject in hexadecimal may stand for bytes."""
+    yield escape_filter_chars(subject)
+    with suppress(ValueError):
+        yield escape_bytes(bytes.fromhex(subject))
+
+
+def _names(provider: Provider) -> list[str]:
+    """The attributes to ask for, the subject's first."""
+    return [provider.subject_attribute or "entryUUID", *attribute_names(provider), *ldap_standing.SIGNS]
+
+
+def _claims(provider: Provider, raw: Any) -> Claims | None:
+    """None for a disabled account. A directory has no empty attribute, so one that is missing means no groups."""
+    found = {name: [_text(value) for value in raw.get(name) or ()] for name in _names(provider)}
+    if ldap_standing.is_disabled(found):
+        return None
+    return Claims.read(provider, next(iter(found[_names(provider)[0]]), None), found)
 
 
 @contextmanager
@@ -102,8 +135,13 @@ def _connected(provider: Provider) -> Iterator[Any]:
 
 def _search(provider: Provider, connection: Any, username: str, attributes: list[str]) -> list[Any]:
     query = provider.search_filter.replace("{username}", escape_filter_chars(username))
-    connection.search(provider.search_base, query, attributes=attributes, size_limit=2)
-    if connection.result["result"] not in (SUCCESS, SIZE_LIMIT_EXCEEDED):
+    return _entries(provider, connection, query, attributes, most=2)
+
+
+def _entries(provider: Provider, connection: Any, query: str, attributes: list[str], *, most: int) -> list[Any]:
+    """With `most` 0, a list that the server has cut short is a failure."""
+    connection.search(provider.search_base, query, attributes=attributes, size_limit=most)
+    if connection.result["result"] not in (SUCCESS, SIZE_LIMIT_EXCEEDED if most else SUCCESS):
         raise ProviderFailed(
             _("The search failed: %(cause)s. Check the search base.") % {"cause": connection.result["description"]}
         )

@@ -14,6 +14,8 @@ CONFIG = """
 include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/inetorgperson.schema
+include /etc/ldap/schema/nis.schema
+attributetype ( 1.2.840.113556.1.4.2 NAME 'objectGUID' EQUALITY octetStringMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
 modulepath /usr/lib/ldap
 moduleload back_mdb
 moduleload memberof
@@ -37,6 +39,10 @@ sn: Lee
 mail: Kim@example.org
 userPassword: pässword
 memberOf: cn=ops,{BASE}
+
+dn: cn=ops,{BASE}
+objectClass: groupOfNames
+member: uid=kim,{BASE}
 """
 
 

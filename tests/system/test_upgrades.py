@@ -68,6 +68,7 @@ def test_what_release_one_tracked_beside_a_grant_becomes_its_source(tmp_path):
                 1, 3, 'issuer', 'subject',
                 (SELECT json_group_array(id) FROM rbac_roleassignment WHERE member_id = 3),
                 (SELECT json_group_array(id) FROM accounts_member_groups WHERE member_id = 3));
+            UPDATE sso_provider SET protocol = 'saml';
             INSERT INTO protocols_scimgroup (team_id, external_id) VALUES (3, '');
             INSERT INTO audit_auditevent SELECT
                 id + 1000, account_id, time, actor_id, actor_label, key_id, key_label, 'team.remove_members', 'team', 2,
@@ -89,3 +90,9 @@ def test_what_release_one_tracked_beside_a_grant_becomes_its_source(tmp_path):
         ]
         assert rows("SELECT count(*) FROM teams_seat") == rows("SELECT count(*) FROM accounts_member_groups")
         assert rows("SELECT team_id, member_id FROM teams_leaver") == [(2, 3)]
+        assert rows("SELECT public_id, display_name FROM protocols_scimgroup") == rows(
+            "SELECT '3', name FROM teams_team WHERE id = 3"
+        )
+        assert rows("SELECT name_id_format FROM sso_provider") == [
+            ("urn:oasis:names:tc:SAML:2.0:nameid-format:persistent",)
+        ]

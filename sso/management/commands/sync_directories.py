@@ -1,0 +1,54 @@
+from argparse import ArgumentParser
+from dataclasses import asdict
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.management import CommandError
+
+from common import commands
+from common.errors import Problem, sentences
+from common.text import some
+from members.operator import operator_for
+from sso.models import Protocol, Provider
+from sso.sync import sync_directory
+
+
+class Command(commands.Command):
+    help = "Recheck LDAP members: deactivate those who are gone or disabled there, and follow the others' groups."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--account", metavar="ID", help="Only this account's directories.")
+        parser.add_argument("--dry-run", action="store_true", help="Report, and change nothing.")
+        parser.add_argument("--force", action="store_true", help="Deactivate however many there are.")
+
+    def run(self, **options: Any) -> list[dict[str, Any]]:
+        providers = Provider.objects.filter(protocol=Protocol.LDAP, is_enabled=True).order_by("pk")
+        if options["account"]:
+            providers = providers.filter(account=operator_for(options["account"]).account_id)
+        results = []
+        for provider in providers:
+            named = {"account": provider.account_id, "provider": provider.name}
+            try:
+                results.append(
+                    named | asdict(sync_directory(provider, force=options["force"], dry_run=options["dry_run"]))
+                )
+            except (Problem, ValidationError) as error:  # one directory's failure must not keep another's leavers
+                self.failures.append(f"{provider.name}: {' '.join(sentences(error))}")
+        return results
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        self.failures: list[str] = []
+        self.is_dry_run = options["dry_run"]
+        super().handle(*args, **options)
+        if self.failures:
+            raise CommandError("\n".join(self.failures))
+
+    def describe(self, result: list[dict[str, Any]]) -> str:
+        lines = [
+            f"{each['provider']}: checked {each['checked']}. "
+            f"Deactivated: {some(each['deactivated'], 50) or 'nobody'}. "
+            f"Updated: {some(each['updated'], 50) or 'nobody'}."
+            for each in result
+        ]
+        ending = ["This was a dry run: nothing was written."] * self.is_dry_run
+        return "\n".join([*(lines or ["No directory was synced."]), *ending])
