@@ -29,6 +29,7 @@ from teams.models import Team
 USED_BY = {
     "oidc": {"client_id", "scopes", "secret", "certificate"},
     "saml": {"entity_id", "certificate", "subject_attribute", "name_id_format"},
+    "cas": {"certificate", "subject_attribute"},
     "ldap": {"bind_dn", "secret", "search_base", "search_filter", "certificate", "subject_attribute"},
 }
 
@@ -83,7 +84,7 @@ class MetadataForm(Form):
 @admin.register(Provider)
 class ProviderAdmin(PolicyAdmin[Provider]):
     form = ProviderForm
-    blurb = _("Members sign in through OpenID Connect, SAML or LDAP, and their groups can give roles and teams.")
+    blurb = _("Members sign in through OpenID Connect, SAML, LDAP or CAS, and their groups can give roles and teams.")
     list_display = ("name", "protocol", "address", "state")
     search_fields = ("name", "address")
     ordering = ("name",)

@@ -10,12 +10,13 @@ from sso.models import Protocol, Provider
 
 PERSONAL = "gmail.com"
 GROUPS_LINK = "http://schemas.microsoft.com/claims/groups.link"
-#: Stands for a SAML NameID that is an address.
+#: Stands for a SAML NameID or a CAS user name that is an address.
 NAME_ID = "NameID"
 MICROSOFT = "http://schemas.microsoft.com"
 USUAL: dict[str, tuple[tuple[str, ...], ...]] = {
     Protocol.OIDC: (("email",), ("name",), ("groups",)),
     Protocol.LDAP: (("mail",), ("cn",), ("memberOf",)),
+    Protocol.CAS: (("email", "mail", NAME_ID), ("name", "displayName", "cn"), ("groups", "memberOf")),
     Protocol.SAML: (
         ("email", "mail", "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/emailaddress", NAME_ID),
         ("name", "displayName", f"{MICROSOFT}/identity/claims/displayname"),

@@ -24,6 +24,7 @@ class Protocol(models.TextChoices):
     OIDC = "oidc", "OpenID Connect"
     SAML = "saml", "SAML 2.0"
     LDAP = "ldap", "LDAP"
+    CAS = "cas", "CAS"
 
 
 def line(name: Any, help_text: Any = "", **options: Any) -> "models.CharField[str, str]":
@@ -45,7 +46,7 @@ class Provider(Named):
     is_enabled = models.BooleanField(_("enabled"), default=False)
     address = line(
         _("address"),
-        _("OIDC: the issuer. SAML: the sign-on URL. LDAP: ldaps://host, or ldap://host for StartTLS."),
+        _("OIDC: the issuer. SAML: the sign-on URL. CAS: the server. LDAP: ldaps://host, or ldap://host for StartTLS."),
         blank=False,
     )
     client_id = line(_("client id"))
@@ -72,7 +73,7 @@ class Provider(Named):
     )
     encrypted_secret = models.TextField(editable=False, blank=True)
     subject_attribute = line(
-        _("subject attribute"), _("What never changes for a person. By default the NameID, or entryUUID.")
+        _("subject attribute"), _("What never changes for a person. By default the NameID, entryUUID or user name.")
     )
     email_attribute = line(_("email attribute"), _("By default email, or in LDAP mail."))
     name_attribute = line(_("name attribute"), _("By default name, or in LDAP cn."))
@@ -110,7 +111,7 @@ class Provider(Named):
 
     @property
     def backend(self) -> Any:
-        """The protocol's module. Loaded on use, since two of them need an extra."""
+        """The protocol's module. Loaded on use, since most need an extra."""
         try:
             return import_module(f"sso.protocols.{Protocol(self.protocol).value}")
         except ImportError as error:
@@ -119,7 +120,7 @@ class Provider(Named):
     @property
     def issuer(self) -> str:
         """Whose subjects these are. When this changes, members link again by their address."""
-        source = {"oidc": self.address.rstrip("/"), "saml": self.entity_id, "ldap": self.search_base}[self.protocol]
+        source = {"saml": self.entity_id, "ldap": self.search_base}.get(self.protocol, self.address.rstrip("/"))
         return f"{source} {self.subject_attribute}".strip()
 
     @property
@@ -142,7 +143,7 @@ class Provider(Named):
     @property
     def urls(self) -> dict[str, str]:
         """The addresses to give to members and to the provider."""
-        names = {"oidc": ["start", "callback"], "saml": ["start", "acs", "metadata"], "ldap": ["start"]}[self.protocol]
+        names = {"saml": ["start", "acs", "metadata"], "ldap": ["start"]}.get(self.protocol, ["start", "callback"])
         return {name: self.url(name) for name in names}
 
 

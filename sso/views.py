@@ -84,7 +84,7 @@ def start(request: HttpRequest, provider: Provider) -> HttpResponse:
     return redirect(url)
 
 
-@of_provider(Protocol.OIDC)
+@of_provider(Protocol.OIDC, Protocol.CAS)
 def callback(request: HttpRequest, provider: Provider) -> HttpResponse:
     state, target = request.session.pop(STATE, ("", ""))
     if request.GET.get("state") != state:

@@ -36,7 +36,7 @@ def test_an_installed_package_serves_the_whole_console_from_any_directory(tmp_pa
             assert (page.url, len(assets) > 2) == (server.url + path, True)
             assert [browser.get(server.url + each).status_code for each in assets] == [200] * len(assets)
         client = Remote(server.url, install.run("create_api_key", "me@example.org")["me@example.org"])
-        for extra in ("saml", "ldap"):
+        for extra in ("saml", "ldap", "cas"):
             assert (
                 f"twokey[{extra}]"
                 in client.post("sso-providers/", json={"name": "X", "protocol": extra, "address": "x"}).json()["detail"]
