@@ -73,7 +73,7 @@ def warnings(calendar: Calendar, year: int | None = None) -> list[str]:
     if not any(day.year == year for day in _public(country, calendar.subdivision, year)[0]):
         return [_("No public holidays of %(country)s are known for %(year)d. Import them from a file.") % values]
     if not calendar.subdivision and _differs_by_region(country, year):
-        message = _("Public holidays of %(country)s depend on the region. Choose a subdivision: %(codes)s.")
+        message = _("Public holidays of %(country)s depend on the region. Choose one of: %(codes)s.")
         return [message % {**values, "codes": listed(sorted({*subdivisions(country).values()}))}]
     return []
 
