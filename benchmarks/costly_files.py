@@ -38,6 +38,8 @@ def files() -> Iterator[tuple[str, bytes]]:
     yield "25,000 long events.ics", feed(25_000, "DTSTART:202501{:02}\nDURATION:P1900D")
     yield "one huge row.xlsx", workbook("<row>" + "<c><v>1</v></c>" * 3_000_000 + "</row>")
     yield "one row too many.xlsx", workbook('<row><c t="inlineStr"><is><t>a@example.org</t></is></c></row>' * 200_001)
+    yield "cells at the sheet's edge.xlsx", workbook('<row><c><v>1</v></c><c r="XFD1" s="0"/></row>' * 5000)
+    yield "a header of commas.csv", b"email" + b"," * 16_000 + b"\na@example.org" * 5000
     yield "one row too many.csv", b"email\n" + b"a@example.org\n" * 200_001
     yield "49 MB of commas.csv", b"email\n" + b"," * 49 * 2**20
     yield "49 MB of commas in rows.csv", b"email\n" + (b"," * 16_000 + b"\n") * 3200
@@ -48,11 +50,9 @@ def measure(scratch: Path) -> None:
 
     for name, content in files():
         (path := scratch / name).write_bytes(content)
-        started = time.perf_counter()
         output = subprocess.run([sys.executable, "-m", __name__, path], check=True, stdout=subprocess.PIPE, text=True)
-        took = time.perf_counter() - started
-        peak, outcome = output.stdout.split()
-        report(f"{name}: {outcome}", f"{took:.1f} s", f"{peak} MB", took / SECONDS, at_most=1)
+        took, peak, outcome = output.stdout.split()
+        report(f"{name}: {outcome}", f"{took} s", f"{peak} MB", float(took) / SECONDS, at_most=1)
 
 
 def read(path: Path) -> None:
@@ -63,13 +63,13 @@ def read(path: Path) -> None:
     from members.importing.rows import read_members
     from resources.calendars.ics import read_feed
 
-    outcome = "read"
+    outcome, started = "read", time.perf_counter()
     try:
         with path.open("rb") as file:
             read_feed(file, UTC) if path.suffix == ".ics" else read_members(file)
     except Problem as problem:
         outcome = problem.code
-    print(round(peak_megabytes(os.getpid())), outcome)
+    print(f"{time.perf_counter() - started:.1f}", round(peak_megabytes(os.getpid())), outcome)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,9 @@ EXACT = Context(prec=15)
 WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
 #: These show in the reader's own language and order, so ISO stands in.
 LOCAL_DATES = ("mm-dd-yy", "m/d/yy h:mm")
-TOKEN = re.compile(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|AM/PM|General|E[+-]0+|y+|m+|d+|h+|s+|.', re.IGNORECASE | re.DOTALL)
+TOKEN = re.compile(
+    r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|AM/PM|上午/下午|General|E[+-]0+|y+|m+|d+|h+|s+|.', re.IGNORECASE | re.DOTALL
+)
 DIGITS = ("0", "#", "?")
 
 
@@ -118,12 +120,14 @@ def _iso(value: date | time | timedelta) -> str:
 def _moment(value: date | time | timedelta, tokens: list[str]) -> str:
     when = _as_datetime(value)
     codes = [token.lower() for token in tokens]
-    hour = (when.hour % 12 or 12) if "am/pm" in codes else when.hour
+    hour = (when.hour % 12 or 12) if {"am/pm", "上午/下午"} & {*codes} else when.hour
     elapsed = int(value.total_seconds()) if isinstance(value, timedelta) else when.hour * 3600 + when.minute * 60
     month, weekday = str(MONTHS[when.month]), str(WEEKDAYS[when.weekday()])
     words = {
         "yy": f"{when.year % 100:02d}",
-        "yyyy": str(when.year),
+        **dict.fromkeys(("yyy", "yyyy"), str(when.year)),
+        "上午/下午": "下午" if when.hour >= 12 else "上午",
+        **dict.fromkeys(("[s]", "[ss]"), str(elapsed)),
         "am/pm": "PM" if when.hour >= 12 else "AM",
         "mmm": month[:3],
         "mmmm": month,
@@ -142,6 +146,8 @@ def _moment(value: date | time | timedelta, tokens: list[str]) -> str:
             is_minute = (before is not None and "h" in codes[before]) or (after is not None and "s" in codes[after])
             numbers = {"m": when.minute if is_minute else when.month, "d": when.day, "h": hour, "s": when.second}
             parts[index] = str(numbers[code[0]]).zfill(len(code))
+    fraction = iter(f"{when.microsecond:06d}")
+    parts = [next(fraction, "0") if code == "0" else part for code, part in zip(codes, parts, strict=True)]
     return "".join(parts) if fields else _iso(value)
 
 

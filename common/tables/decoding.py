@@ -24,7 +24,7 @@ MARKS = (
 WESTERN = "cp1252"
 CODE_PAGES = (
     *(WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "mac_roman", "cp850"),
-    *("cp932", "gb18030", "big5", "cp949"),
+    *("cp932", "gb18030", "big5", "cp949", "koi8_r"),
 )
 NON_ASCII_LINE = re.compile(rb"[^\r\n\x80-\xff]{0,200}+[\x80-\xff][^\r\n]{0,300}")
 CHUNK, MOST_LINES = 2**20, 300
@@ -36,9 +36,11 @@ class Unreadable(Problem):
     code = "unreadable_file"
 
 
-def decode(data: bytes, encoding: str = "") -> tuple[str, list[str]]:
+def decode(
+    data: bytes, encoding: str = "", is_title: Callable[[str], object] = lambda text: False
+) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be inferred."""
-    encoding, notes = detect(data, encoding)
+    encoding, notes = detect(data, encoding, is_title)
     return data.decode(encoding).lstrip("\ufeff"), notes
 
 
@@ -115,7 +117,7 @@ def _infer(data: bytes, line: int, is_title: Callable[[str], object]) -> str:
 
 
 def _titles(lines: tuple[str, ...], is_title: Callable[[str], object]) -> int:
-    cells = {cell for text in lines[:50] for cell in re.split(r"[,;\t|]", text)}
+    cells = {cell for text in lines[:50] for cell in re.split(r"[,;:\t|]", text)}
     return sum(not cell.isascii() and cell.strip('" *').isalpha() and bool(is_title(cell)) for cell in cells)
 
 

@@ -11,7 +11,7 @@ SYMBOLS = "€£°©®™§"
 
 #: The letters beyond ASCII of each language.
 WESTERN = (
-    "àâæçéèêëîïôœùûüÿ",
+    "àâçéèêëîïôœùûüÿ",
     "äöüßé",
     "áéíñóúüºª",
     "áàâãçéêíóôõúºª",
@@ -21,6 +21,8 @@ WESTERN = (
     "äöõüšž",
     "ëïéöü",
 )
+#: Letters where no Western language has them: Czech and Hungarian, misread.
+MISPLACED = re.compile(r"[ìù]\B|õ\b")
 ICELANDIC = "áðéíóúýþæö"
 ALPHABETS = {
     **dict.fromkeys(("cp1252", "mac_roman", "cp850"), WESTERN),
@@ -44,7 +46,10 @@ EAST_ASIAN = {
 }
 #: By code page: its script, and what no word of it has.
 SCRIPTS = {
-    "cp1251": ("CYRILLIC", re.compile("[бвгджзклмнпрстфхцчшщ]й|^[ъыь]|[аеиоуыэюя][ъыь]|^[^аеёиоуыэюяіїєъ]{3,}$")),
+    **dict.fromkeys(
+        ("cp1251", "koi8_r"),
+        ("CYRILLIC", re.compile("[бвгджзклмнпрстфхцчшщ]й|^[ъыь]|[аеиоуыэюя][ъыь]|^[^аеёиоуыэюяіїєъ]{3,}$")),
+    ),
     "cp1253": ("GREEK", re.compile("ς.|[άέήίόύώ].*[άέήίόύώ]|^[^άέήίόύώ]{4,}$|[ΐΰ]")),
     "cp1255": ("HEBREW", re.compile("[ךםןףץ].")),
     "cp1256": ("ARABIC", re.compile("[ةى].")),
@@ -80,7 +85,7 @@ def _latin(word: str, encoding: str) -> float:
     foreign = sum(not letter.isascii() for letter in word)
     if not _is_word(word) or 1 < foreign == len(word):
         return 0
-    if _is_in_one(ALPHABETS[encoding], word):
+    if _is_in_one(ALPHABETS[encoding], word) and not MISPLACED.search(word):
         return 1
     # Turkish, read as Western, looks Icelandic, and there are far more Turkish files.
     return 0.7 if ALPHABETS[encoding] is WESTERN and _is_in_one((ICELANDIC,), word) else 0.4

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
@@ -15,7 +15,17 @@ from django.utils.translation import gettext as _
 
 from common.errors import Problem
 from common.tables.decoding import Unreadable
-from common.tables.rows import PREAMBLE, ErrorValue, Row, Source, Unclosed, too_many_rows
+from common.tables.rows import (
+    MAX_COLUMNS,
+    MAX_EMPTY_CELLS,
+    PREAMBLE,
+    ErrorValue,
+    Row,
+    Source,
+    Unclosed,
+    too_hollow,
+    too_many_rows,
+)
 from common.tables.sources import read_bytes, sources
 from common.tables.writer import unguard
 from common.text import CONTROL, fold, listed, some
@@ -68,6 +78,8 @@ class Table:
     errors: list[RowError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     columns: list[Column] = field(default_factory=list)
+    #: By the title of an ignored column, the first line on which it has a word that the layout watches for.
+    sightings: dict[str, tuple[int, str]] = field(default_factory=dict)
 
 
 class Header(NamedTuple):
@@ -88,6 +100,8 @@ class Layout:
 
     #: Whether a row that equals the header is another header, as in files that were joined.
     skips_headers = True
+    #: In lower case. An ignored column that has one of them may matter after all.
+    watched: frozenset[str] = frozenset()
 
     def __init__(self, columns: Mapping[str, Collection[str]], required: Collection[str]) -> None:
         """`columns` maps each column's name to the other titles that it goes by."""
@@ -97,7 +111,8 @@ class Layout:
     def knows(self, title: str) -> bool:
         return title_key(title) in self.names
 
-    def assign(self, titles: list[str]) -> list[str | None]:
+    def assign(self, titles: list[str], *, is_header: bool = False) -> list[str | None]:
+        """First for each row that could be the header, and then for the one that is."""
         return [self.names.get(title_key(title)) if title else None for title in titles]
 
     def missing(self, header: Header) -> list[str]:
@@ -140,7 +155,7 @@ def _best_header(source: Source, layout: Layout) -> Header:
     """The row that names most columns. Failing that, the first of the widest, for someone to name them."""
     best, best_rank = Header(source, 0, [], []), (False, 0, 0)
     try:
-        for line, cells in islice(source.rows(), PREAMBLE):
+        for line, cells in _unmerged(islice(source.rows(), PREAMBLE), source, range(MAX_COLUMNS)):
             if width := sum(map(bool, titles := [_trim(cell) for cell in cells])):
                 if is_data := any("@" in title and not layout.knows(title) for title in titles):
                     titles = [str(number) for number in range(1, len(titles) + 1)]
@@ -160,10 +175,11 @@ def _best_header(source: Source, layout: Layout) -> Header:
 
 def _choose(headers: list[Header], layout: Layout) -> Header:
     complete = [header for header in headers if not layout.missing(header)]
-    header = max(complete or headers, key=lambda each: (len(each.known), sum(map(bool, each.titles))), default=None)
+    header = max(complete or headers, key=_merit, default=None)
     if header is None:
         raise Unreadable(_("The file is empty."))
-    if not complete:
+    header = header._replace(columns=layout.assign(header.titles, is_header=True))
+    if layout.missing(header):
         message = _("No header row was found with these columns: %(names)s.")
         raise BadHeader(message % {"names": listed(layout.missing(header))}, _columns(header))
     if len(sheets := [header.source.sheet for header in complete if header.source.sheet]) > 1:
@@ -175,6 +191,11 @@ def _choose(headers: list[Header], layout: Layout) -> Header:
             message = _("The file is ambiguous: the columns %(titles)s could each be “%(name)s”. Rename or delete one.")
             raise BadHeader(message % {"titles": some(titles), "name": name}, _columns(header), "ambiguous_file")
     return header
+
+
+def _merit(header: Header) -> tuple[int, int, int]:
+    """Titles of the file's own count for more than the numbers that stand in for them."""
+    return len(header.known), sum(map(bool, header.titles)), sum(not title.isdecimal() for title in header.titles)
 
 
 def _columns(header: Header) -> list[Column]:
@@ -197,6 +218,10 @@ def _read_rows(header: Header, layout: Layout, table: Table) -> Table:
     usual_width = max(len(header.titles), _narrowest(header)) if separator else 0
     wanted = [(index, column) for index, column in enumerate(header.columns) if column]
     for line, cells in _data_rows(header, layout):
+        if layout.watched and not layout.watched.isdisjoint(map(str.lower, filter(None, cells))):
+            for title, column, cell in zip(header.titles, header.columns, cells, strict=False):
+                if not column and cell.lower() in layout.watched:
+                    table.sightings.setdefault(title, (line, cell))
         if separator and (any(map(_trim, cells[width:])) or len(cells) > usual_width):
             cause = _("It has more cells than the header. Put quotes around a cell that contains “%(separator)s”.")
             table.errors.append(RowError(line, cause % {"separator": separator}))
@@ -220,19 +245,31 @@ def _filled_rows(header: Header) -> Iterator[Row]:
 
 
 def _data_rows(header: Header, layout: Layout) -> Iterator[Row]:
-    """Each as wide as the header. A cell that is merged over several rows is in each of them."""
-    carried: dict[int, tuple[str, int]] = {}
-    for count, (line, cells) in enumerate(_filled_rows(header), 1):
+    """Each at least as wide as the columns that are read."""
+    wanted = {index for index, column in enumerate(header.columns) if column}
+    width, spent = max(wanted, default=0) + 1, 0
+    for count, (line, cells) in enumerate(_unmerged(_filled_rows(header), header.source, wanted), 1):
         if count > settings.MAX_UPLOAD_ROWS:
             raise too_many_rows()
-        cells += [""] * (len(header.columns) - len(cells))
-        for index, last in header.source.spans.get(line, {}).items():
-            if index < len(header.columns) and header.columns[index]:
-                carried[index] = cells[index], last
-        for index, (text, last) in carried.items():
-            cells[index] = text if line <= last else cells[index]
+        if (spent := spent + max(width - len(cells), 0)) > MAX_EMPTY_CELLS:
+            raise too_hollow()
+        cells += [""] * (width - len(cells))
         if not (layout.skips_headers and all(map(eq, map(_trim, cells), header.titles))):
             yield line, cells
+
+
+def _unmerged(rows: Iterable[Row], source: Source, columns: Container[int]) -> Iterator[Row]:
+    """A cell that is merged over several rows is in each of them."""
+    carried: dict[int, tuple[str, int]] = {}
+    for line, cells in rows:
+        for index, last in source.spans.get(line, {}).items():
+            if index in columns and index < len(cells):
+                carried[index] = cells[index], last
+        for index, (text, last) in carried.items():
+            if line <= last:
+                cells += [""] * (index + 1 - len(cells))
+                cells[index] = text
+        yield line, cells
 
 
 def _flaw(header: Header, cells: list[str], wanted: list[tuple[int, str]], width: int) -> str:

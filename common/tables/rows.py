@@ -12,6 +12,8 @@ Row = tuple[int, list[str]]
 
 #: As in a spreadsheet. Lines count the empty ones too.
 MAX_COLUMNS, MAX_LINES = 2**14, 2**20
+#: Those that a file only implies, by a cell or a title far to the right.
+MAX_EMPTY_CELLS = 20_000_000
 #: How far down the header may be.
 PREAMBLE = 50
 
@@ -45,3 +47,7 @@ def too_many_rows() -> TooLarge:
 def too_wide(line: int) -> TooLarge:
     message = _("Line %(line)d is too long: a row can have %(most)s cells, and a million characters.")
     return TooLarge(message % {"line": line, "most": f"{MAX_COLUMNS:,}"})
+
+
+def too_hollow() -> TooLarge:
+    return TooLarge(_("The file is nearly all empty cells or formatting. Copy its values to a new one."))

@@ -17,7 +17,18 @@ from django.utils.translation import gettext as _
 from common.errors import Problem, TooLarge
 from common.tables.cell_formats import shown
 from common.tables.decoding import Unreadable
-from common.tables.rows import MAX_COLUMNS, MAX_LINES, PREAMBLE, ErrorValue, Row, Source, too_many_rows, too_wide
+from common.tables.rows import (
+    MAX_COLUMNS,
+    MAX_EMPTY_CELLS,
+    MAX_LINES,
+    PREAMBLE,
+    ErrorValue,
+    Row,
+    Source,
+    too_hollow,
+    too_many_rows,
+    too_wide,
+)
 
 #: Elements that hold no value: so many for a workbook, and so many more for each filled cell.
 SPARE_ELEMENTS, ELEMENTS_A_CELL = 200_000, 10
@@ -66,7 +77,7 @@ def _measure_all(archive: zipfile.ZipFile) -> dict[str, Extent]:
     extents = {name: _measure(archive.read(name)) for name in archive.namelist()}
     elements, cells = (sum(getattr(each, name) for each in extents.values()) for name in ("elements", "cells"))
     if elements > SPARE_ELEMENTS + ELEMENTS_A_CELL * cells:
-        raise TooLarge(_("The workbook is nearly all empty cells or formatting. Save its values as CSV."))
+        raise too_hollow()
     return extents
 
 
@@ -112,9 +123,20 @@ def _index(letters: bytes) -> int:
 
 def _rows(sheet: Any, last_line: int) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs write wrong ones
+    last_line, width, empty = min(last_line, MAX_LINES), 1, 0
     try:
-        for line, cells in enumerate(sheet.iter_rows(max_row=min(last_line, MAX_LINES)) if last_line else (), 1):
-            yield line, [_text(cell) for cell in cells]
+        for line, cells in enumerate(sheet.iter_rows(max_row=min(last_line, PREAMBLE)) if last_line else (), 1):
+            width = max([width, *(place for place, cell in enumerate(cells, 1) if cell.value is not None)])
+            yield line, list(map(_text, cells[:width]))
+        # No header is wider, and a formatted cell at the sheet's edge would pad every row up to it.
+        rest = sheet.iter_rows(PREAMBLE + 1, last_line, max_col=width) if last_line > PREAMBLE else ()
+        for line, cells in enumerate(rest, PREAMBLE + 1):
+            texts = ["" if cell.value is None else _text(cell) for cell in cells]
+            if (empty := empty + texts.count("")) > MAX_EMPTY_CELLS / 2:
+                raise too_hollow()
+            yield line, texts
+    except Problem:
+        raise
     except Exception as error:
         raise _damaged() from error
 

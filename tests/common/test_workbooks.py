@@ -48,6 +48,9 @@ def with_sheet_data(xml):
         (date(2027, 3, 4), "d-mmm", "4-Mar"),
         (date(2027, 3, 4), "mm-dd-yy", "2027-03-04"),
         (datetime(2027, 3, 4, 15, 6), "yyyy-mm-dd h:mm AM/PM", "2027-03-04 3:06 PM"),
+        (time(3, 4, 5, 678000), "hh:mm:ss.000", "03:04:05.678"),
+        (time(15, 4), '上午/下午h"时"mm"分"', "下午3时04分"),
+        (timedelta(seconds=3700), "[s]", "3700"),
         (time(9, 5), "hh:mm", "09:05"),
         (timedelta(hours=30), "[h]:mm", "30:00"),
     ],
@@ -91,3 +94,9 @@ def test_a_costly_workbook_is_refused_before_it_is_parsed(xml, cause, settings, 
     monkeypatch.delattr(openpyxl, "load_workbook")
     with pytest.raises(TooLarge, match=cause):
         read(file)
+
+
+def test_a_title_merged_over_two_header_rows_counts():
+    rows = [["Contact", "name"], ["email"], *[[f"a{n}", "Ada"] for n in range(60)]]
+    found = cells(edited(rows, lambda sheet: sheet.merge_cells("B1:B2")))
+    assert found == [{"email": f"a{n}", "name": "Ada"} for n in range(60)]
