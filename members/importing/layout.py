@@ -10,7 +10,7 @@ from django.utils.translation import gettext_lazy
 from common.errors import invalid
 from common.tables.reader import Header, Layout, title_key
 from common.text import listed
-from members.importing.vendors import TITLES, VENDORS, Vendor
+from members.importing.vendors import DISABLED, TITLES, VENDORS, Vendor
 
 IGNORE = "ignore"
 LABELS = {
@@ -39,6 +39,7 @@ RANKS = {
     for rank, title in reversed(list(enumerate(titles)))
 }
 HINT = re.compile(r"[\[(（【].*?[\])）】]|\b(required|optional)$", re.IGNORECASE)
+PREFIX = re.compile(r"^(is|profile\.|user\.)", re.IGNORECASE)
 
 
 def parse_choices(choices: Iterable[str]) -> dict[str, str]:
@@ -69,6 +70,8 @@ def vendor_of(titles: Iterable[str]) -> Vendor | None:
 
 
 class MemberLayout(Layout):
+    watched = frozenset(DISABLED) - {"left", "former"}
+
     def __init__(self, chosen: Mapping[str, str]) -> None:
         self.chosen = {title_key(title): field for title, field in chosen.items()}
 
@@ -78,14 +81,16 @@ class MemberLayout(Layout):
     def missing(self, header: Header) -> list[str]:
         return [] if {"email", "login"} & header.known else ["email"]
 
-    def assign(self, titles: list[str]) -> list[str | None]:
+    def assign(self, titles: list[str], *, is_header: bool = False) -> list[str | None]:
         own = {title_key(title): field for title, field in (vendor_of(titles) or Vendor("", ())).titles.items()}
         guesses = {index: found for index, title in enumerate(titles) if title and (found := _guess(title, own))}
-        # A number names a column only in a row that could be the header.
         chosen = {
             index: field
             for index, title in enumerate(titles)
-            if (field := self.chosen.get(title_key(title)) or (title and self.chosen.get(str(index + 1))))
+            if (
+                field := ((not title.isdecimal() or is_header) and self.chosen.get(title_key(title)))
+                or (is_header and self.chosen.get(str(index + 1)))
+            )
         }
         taken = {field for field in chosen.values() if field not in STANDING}
         exact = {field for field, is_hinted, _rank in guesses.values() if not is_hinted and field not in STANDING}
@@ -113,7 +118,10 @@ def _guess(title: str, own: Mapping[str, str | None]) -> tuple[str, bool, int] |
 
 
 def _spellings(title: str) -> list[str]:
-    """Whole; without its hints; and as the attribute that Entra ID's templates add in brackets."""
+    """Whole; without its hints or prefix; and as the attribute that Entra ID's templates add in brackets."""
     if len(title) > 100:
         return []
-    return [title_key(each) for each in (title, HINT.sub("", title), *re.findall(r"\[([a-z]\w+)\]", title))]
+    return [
+        title_key(each)
+        for each in (title, HINT.sub("", title), PREFIX.sub("", title), *re.findall(r"\[([a-z]\w+)\]", title))
+    ]

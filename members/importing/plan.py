@@ -79,6 +79,8 @@ class Plan:
         self._my_teams = set(policy.scope(actor, Action.CHANGE, Team.objects.all()).values_list("name_key", flat=True))
         self._verdicts: dict[tuple[str, str], list[str]] = {}
         self._errors, self._is_refused = list(members.errors), False
+        #: Leavers whom the account would not take anyway.
+        self.left_out: list[str] = []
         every_row = members.rows if members.is_own else self._settled(members)
         self.steps = [step for rows in batches(every_row) for step in self._steps(rows)]
         if self._errors:
@@ -126,6 +128,13 @@ class Plan:
                 self._errors.append(RowError(row.line, in_use([row.email])))
                 continue
             step = Step(row, member, roles[member.pk], teams[member.pk]) if member else Step(row, None)
+            if (
+                row.is_disabled
+                and not member
+                and not self.actor.member.account.allows_domain(row.email.rpartition("@")[2])
+            ):
+                self.left_out.append(row.email)
+                continue
             if member and row.is_disabled:
                 yield step  # left alone
                 continue

@@ -164,6 +164,9 @@ class Reader:
         if self.standing:
             titles = listed(self.titles[column] for _name, column in self.standing)
             notes.append(_("Who is disabled was read from: %(titles)s.") % {"titles": titles})
+        for title, (line, word) in self.table.sightings.items():
+            message = _("“%(title)s” was ignored, and says “%(word)s” on line %(line)d. If that is a status, say so.")
+            notes.insert(0, message % {"title": title[:100], "word": word, "line": line})
         if self.odd_statuses:
             message = _("These statuses are not known, and were not taken to mean disabled: %(words)s.")
             notes.append(message % {"words": some(self.odd_statuses, 20)})

@@ -15,7 +15,7 @@ from common import turns
 from common.batches import batches
 from common.tables.reader import Column
 from common.tables.writer import csv_lines
-from common.text import fold, listed, moment
+from common.text import fold, listed, moment, some
 from members.importing import legacy
 from members.importing.layout import field_of
 from members.importing.plan import Plan, Step
@@ -127,6 +127,10 @@ def import_members(
 def _report(plan: Plan, notes: list[str], custom_roles: Sequence[legacy.CustomRole], status: Status) -> Report:
     kept = _("The role “%(name)s” already exists, and was left as it is.")
     notes = notes + [kept % {"name": role.name} for role in custom_roles if role not in plan.new_roles]
+    if plan.left_out:
+        notes.append(
+            _("Skipped, as disabled and outside the allowed domains: %(emails)s.") % {"emails": some(plan.left_out, 20)}
+        )
     report = Report(notes, custom_roles, new_teams=sorted(plan.new_teams.values()))
     custom = {fold(role.name): role for role in custom_roles}
     for step in plan.steps:

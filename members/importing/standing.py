@@ -35,7 +35,7 @@ def standing_of(cells: Iterable[tuple[str, str]]) -> Standing:
 def _of_cell(field: str, cell: str) -> Standing:
     word = title_key(cell)
     with suppress(ValueError, OverflowError):  # such as 514.0, from a program that has only floats
-        word = str(int(float(cell)))
+        word = str(int(cell, 16) if word.startswith("0x") else int(float(cell)))
     if field == "bot":
         return Standing.BOT if word in YES else Standing.GOOD
     if field == "account control":

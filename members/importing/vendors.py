@@ -1,6 +1,6 @@
 """What other products call things in their exports of users. Data only: `layout.py` applies it.
 
-Case, spaces and punctuation do not count, nor does a hint in brackets such as `[Required]`.
+Case, spaces and punctuation do not count, nor does a hint in brackets such as `[Required]`, or “is” before a word.
 """
 
 from typing import NamedTuple
@@ -48,20 +48,30 @@ TITLES = {
     "status": (
         *("status", "account status", "user status", "member status", "employee status", "employment status"),
         *("account state", "account type", "状态", "狀態", "账号状态", "帐号状态", "账户状态", "帐户状态", "用户状态"),
-        *("员工状态", "在职状态", "成员状态"),
+        *("员工状态", "在职状态", "成员状态", "激活状态", "登录状态", "sign-in status", "activation status", "state"),
     ),
     # Yes means that they can sign in.
     "enabled": (
-        *("enabled", "account enabled", "is enabled", "active", "is active", "启用", "已启用", "是否启用", "启用状态"),
-        *("帐户已启用", "账户已启用", "已启用帐户", "是否在职"),
+        *("enabled", "account enabled", "active", "启用", "已启用", "是否启用", "启用状态"),
+        *(
+            "帐户已启用",
+            "账户已启用",
+            "已启用帐户",
+            "是否在职",
+            "帳戶已啟用",
+            "啟用",
+            "sign in allowed",
+            "login enabled",
+        ),
     ),
     # Anything but no means that they cannot.
     "disabled": (
-        *("disabled", "account disabled", "is disabled", "deactivated", "suspended", "archived", "blocked", "deleted"),
+        *("disabled", "account disabled", "deactivated", "suspended", "archived", "blocked", "deleted"),
         *("block credential", "block sign in", "sign-in blocked", "soft deletion time stamp", "deactivated date"),
         *("禁用", "禁用状态", "已禁用", "是否禁用", "阻止凭据", "阻止登录", "是否离职", "是否冻结"),
+        *("停用", "是否停用", "是否暂停", "离职日期", "inactive", "deleted date time", "termination date"),
     ),
-    "bot": ("is bot", "bot"),
+    "bot": ("bot",),
     # Active Directory's flags.
     "account control": ("user account control",),
     # From Twokey's own export.
@@ -115,24 +125,28 @@ class Vendor(NamedTuple):
     signs: tuple[tuple[str, ...], ...]
     #: Titles that mean something else here, or that are best here. None is for one to ignore.
     titles: dict[str, str | None] = {}
-    #: Its own roles, and the preset that each becomes where no role has its name. Never Admin: a person decides that.
+    #: Its own roles, and the preset that each becomes where no role has its name. None becomes Admin by this.
     roles: dict[str, str] = {}
 
 
 RESPONDER, VIEWER = "Responder", "Viewer"
+#: In these, `state` is part of an address.
+POSTAL: dict[str, str | None] = {"state": None}
 VENDORS = (
     Vendor("Slack", (("billing-active",), ("has-2fa",), ("userid", "fullname", "displayname"))),
     Vendor("Slack", (("account type", "display name", "name"),), {"name": "name"}),
-    Vendor("Microsoft 365", (("block credential",), ("user principal name", "licenses"), ("阻止凭据",))),
+    Vendor("Microsoft 365", (("block credential",), ("user principal name", "licenses"), ("阻止凭据",)), POSTAL),
     Vendor(
-        "Active Directory", (("sam account name",), ("distinguished name",), ("user account control",), ("用户登录名",))
+        "Active Directory",
+        (("sam account name",), ("distinguished name",), ("user account control",), ("用户登录名",)),
+        POSTAL,
     ),
-    Vendor("Entra ID", (("user principal name",), ("account enabled",), ("用户主体名称",))),
+    Vendor("Entra ID", (("user principal name",), ("account enabled",), ("用户主体名称",)), POSTAL),
     Vendor("Google Workspace", (("org unit path",), ("email usage",), ("primary email", "suspended"))),
     Vendor(
         "Okta",
-        (("login", "status"), ("user login",), ("primary email", "username", "status")),
-        {"user": "name", "person": "name", "group name": "teams"},
+        (("login", "status"), ("user login",), ("profile login",), ("primary email", "username", "status")),
+        {"user": "name", "person": "name", "group name": "teams", **POSTAL},
     ),
     Vendor(
         "DingTalk",

@@ -58,3 +58,8 @@ def test_the_console_takes_them_as_a_line(cast):
     for line, expected in (("b.example, a.example", ["a.example", "b.example"]), ("", [])):
         submit(browser, "/account/", allowed_email_domains=line)
         assert Account.objects.get(pk=cast.account.pk).allowed_email_domains == expected
+
+
+def test_a_leaver_outside_them_does_not_hold_up_an_import(admin):
+    report = admin.upload("members/import/", "email,enabled\nok@example.org,yes\nx@example.net,no\n").json()
+    assert (len(report["members"]), "x@example.net" in report["notes"][-1]) == (1, True)

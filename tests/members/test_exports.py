@@ -41,6 +41,10 @@ EXPORTS = {
         "Ada,Quill,@,home@example.net,/,{},",
         "Active Archived",
     ),
+    "Okta's attributes": ("profile.login,profile.displayName,status", "@,Ada Quill,{}", "ACTIVE SUSPENDED"),
+    "a script": ("Email,Name,IsSuspended", "@,Ada Quill,{}", "False True"),
+    "hexadecimal flags": ("cn,mail,userAccountControl", "Ada Quill,@,{}", "0x200 0x202"),
+    "WeCom, by activation": ("姓名,帐号,邮箱,激活状态", "Ada Quill,aq,@,{}", "已激活 退出企业"),
     "GAM": ("primaryEmail,name.fullName,suspended", "@,Ada Quill,{}", "False True"),
     "Okta": (
         "User Id,Status,Username,First name,Last name,Primary email",
@@ -187,3 +191,17 @@ def test_the_preview_pages_its_rows(cast):
     first = browser.post("/members/import/", {"file": upload(text)})
     second = browser.get(link := f"/members/import/{first.context['token']}/?page=2")
     assert (link in first.text, "m149@" in first.text, "m149@" in second.text) == (True, False, True)
+
+
+def test_an_ignored_column_that_looks_like_a_status_is_pointed_out():
+    assert (
+        read_members(upload(f"email,Lage\n{ADA},ok\n{BO},Suspended\n"))
+        .notes[0]
+        .startswith("“Lage” was ignored, and says “Suspended” on line 3.")
+    )
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_columns_number_is_the_one_that_the_preview_showed(separator):
+    text = f"Kontakt;Wer\n{ADA};Quill, Ada\n".replace(";", separator)
+    assert read_members(upload(text), columns={"1": "email", "2": "name"}).rows[0].name == "Quill, Ada"

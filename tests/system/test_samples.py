@@ -65,3 +65,12 @@ def test_the_reference_cases_in_a_real_organisation(open_as, committed_cast, sam
         for name, team in (("Ours", ours), ("Theirs", theirs))
     ]
     play_the_reference_cases(open_as, *channels, responder, viewer, admin, cast.owner)
+
+
+@pytest.mark.parametrize("name", ["entra-disabled", "ad-disabled", "google-workspace", "slack", "wecom-utf8"])
+def test_whoever_an_export_calls_disabled_is_not_activated(cast, samples, name):
+    run("import_members", samples / f"exports/{name}.csv", "--account", cast.account.pk, "--activate", "--legacy")
+    assert dict(Member.objects.filter(is_owner=False).values_list("email", "status")) == {
+        "ada@example.org": "active",
+        "bo@example.org": "deactivated",
+    }
