@@ -42,6 +42,14 @@ def read(text, zone="UTC"):
         ("SUMMARY:補行上班|DESCRIPTION:國定假日", ["0502+"]),
         ("SUMMARY:Special Working Day|DESCRIPTION:Observance", ["0502+"]),
         ("SUMMARY:劳动节 假期|DESCRIPTION:5月8日上班", ["0502"]),
+        ("SUMMARY:劳动节-班", ["0502+"]),
+        ("SUMMARY:Labour Day (Workday)", ["0502+"]),
+        ("SUMMARY:劳动节假期（5月8日补班）", ["0502"]),
+        ("SUMMARY:无需上班", ["0502"]),
+        ("SUMMARY:A|DESCRIPTION:Observance of Founding Day. Office closed.", ["0502"]),
+        ("SUMMARY:A|DESCRIPTION:United Nations observance", []),
+        ("SUMMARY:A (Observance)", []),
+        ("SUMMARY:A|RRULE:RSCALE=CHINESE;FREQ=YEARLY", []),
         ("SUMMARY:停止上班", ["0502"]),
         ("SUMMARY:Non-working day", ["0502"]),
         ("SUMMARY:Founding (observed)|DESCRIPTION:Observed on Monday", ["0502"]),
@@ -67,6 +75,7 @@ def test_only_the_calendar_that_marks_its_days_off_loses_its_other_events():
     [
         "DTSTART;VALUE=DATE;TZID=Europe/Paris:20270705|DTEND;VALUE=DATE;TZID=Europe/Paris:20270706",
         "DTSTART:20270705|DTEND:20270705",
+        "DTSTART;VALUE=DATE:20270705T160000Z|DTEND;VALUE=DATE:20270706T160000Z",
         "DTSTART;VALUE=DATE:20270705|DURATION:P1D",
         "DTSTART:20270705T000000Z|DTEND:20270706T000000Z",
         'DTSTART;TZID="Tokyo Standard Time":20270705T000000|DTEND;TZID="Tokyo Standard Time":20270705T235900',
@@ -83,6 +92,9 @@ def test_an_all_day_event_is_one_day_in_every_zone(event, zone):
     [
         (["DTSTART:20270101|RRULE:FREQ=DAILY;BYDAY=MO,TU,WE,TH,FR;COUNT=3;"], ["0101", "0104", "0105"]),
         (["DTSTART:19500101|RRULE:FREQ=YEARLY;BYMONTH=11;BYDAY=4TH;UNTIL=20271231T000000Z"], ["1126", "1125"]),
+        (["DTSTART:20270101|RRULE:FREQ=DAILY;COUNT=4|EXRULE:FREQ=WEEKLY;BYDAY=SA,SU"], ["0101", "0104"]),
+        (["DTSTART:20270101T090000Z|RDATE;VALUE=PERIOD:20270301T090000Z/P1D"], ["0101", "0301", "0302"]),
+        (["DTSTART:20270705T090000|DTEND:20270707T170000|X-MICROSOFT-CDO-ALLDAYEVENT:TRUE"], ["0705", "0706", "0707"]),
         (["DTSTART:20270101|RDATE;VALUE=DATE:20270301,20270401|EXDATE:20270301"], ["0101", "0401"]),
         (["DTSTART;TZID=America/Denver:20270104T200000|RRULE:FREQ=WEEKLY;UNTIL=20270112T030000Z"], ["0105", "0112"]),
         (
@@ -160,3 +172,7 @@ def test_the_console_previews_and_then_saves_what_it_showed(cast):
     assert console(cast.viewer).post(url, {"days": preview.context["packed"]}).status_code == 403
     browser.post(url, {"days": preview.context["packed"]})
     assert days_of(calendar) == {"2027-01-01": "New year", "2027-01-09": "新年 补班"}
+
+
+def test_a_chinese_feed_need_not_be_utf8():
+    assert read(ics("DTSTART:20270220|SUMMARY:春节补班").encode("gbk")) == ["0220+"]

@@ -14,7 +14,7 @@ from common.errors import TooLarge
 from common.tables.decoding import Unreadable, decode
 from common.tables.sources import read_bytes
 from common.text import YEARS
-from resources.calendars.ics.marks import Mark, mark_of
+from resources.calendars.ics.marks import WORDS, Mark, mark_of
 from resources.calendars.ics.parsing import Component, calendars
 from resources.calendars.ics.repeats import Budget, Unusable, parts_of
 from resources.calendars.ics.times import Clock, Timing
@@ -53,7 +53,7 @@ def read_feed(file: IO[bytes], zone: tzinfo, encoding: str = "", *, is_working_d
     data = read_bytes(file)
     if len(data) > MAX_BYTES:
         raise TooLarge(_("A calendar file can be at most 2 MB."))
-    text, notes = decode(_unfolded(data), encoding)
+    text, notes = decode(_unfolded(data), encoding, WORDS.search)
     if not (found := calendars(text)):
         raise Unreadable(_("This is not an iCalendar file."))
     reader = Reader(zone)
@@ -107,7 +107,7 @@ class Reader:
                 self.skipped.append(Skipped(day, event.title, _outside(YEARS)))
 
     def _starts(self, event: Component, timing: Timing, moved: list[Component]) -> list[datetime]:
-        rules = [parts for value, _zone in event.values.get("RRULE", ()) if (parts := parts_of(value))]
+        rules = _rules(event, "RRULE")
         if not (rules or "RDATE" in event.values) or "RECURRENCE-ID" in event.values:
             return [timing.start.wall]
 
@@ -116,21 +116,24 @@ class Reader:
             return (timing.wall_of(timing.clock.stamp(value.partition("/")[0], zone)) for value, zone in values)
 
         starts = {timing.start.wall, *walls(event.each("RDATE"))}
-        for rule in rules:
-            end = datetime.combine(date(self.years[-1], 12, 31), time.max)
-            if "UNTIL" in rule:
-                until = timing.clock.stamp(rule["UNTIL"])
-                end = min(end, datetime.combine(until.wall, time.max) if until.is_date else timing.wall_of(until))
-            expanded = self.budget.expand(rule, timing.start.wall, end.year)
-            self.budget.spend(len(expanded) // 4)
-            starts.update(each for each in expanded if each <= end)
+        starts.update(each for rule in rules for each in self._expanded(rule, timing))
         # No rule repeats within a day, so a date is enough to tell which is meant.
         gone = {
             each.date() for each in walls([*event.each("EXDATE"), *(each.values["RECURRENCE-ID"][0] for each in moved)])
         }
+        gone |= {each.date() for rule in _rules(event, "EXRULE") for each in self._expanded(rule, timing)}
         if not (within := [each for each in starts if each.year in self.years]):
             raise Unusable(_outside(self.years))
         return [each for each in within if each.date() not in gone]
+
+    def _expanded(self, rule: dict[str, str], timing: Timing) -> list[datetime]:
+        end = datetime.combine(date(self.years[-1], 12, 31), time.max)
+        if "UNTIL" in rule:
+            until = timing.clock.stamp(rule["UNTIL"])
+            end = min(end, datetime.combine(until.wall, time.max) if until.is_date else timing.wall_of(until))
+        expanded = self.budget.expand(rule, timing.start.wall, end.year)
+        self.budget.spend(len(expanded) // 4)
+        return [each for each in expanded if each <= end]
 
     def _add(self, event: Component, timing: Timing, starts: list[datetime], *, is_worked: bool) -> None:
         value = is_worked, event.title
@@ -148,10 +151,21 @@ class Reader:
                 raise TooLarge(_("The file covers more than %(most)d days.") % {"most": DayException.most})
 
 
+def _rules(event: Component, name: str) -> list[dict[str, str]]:
+    return [parts for value, _zone in event.values.get(name, ()) if (parts := parts_of(value))]
+
+
 def _versions(
     event: Component, timing: Timing, starts: list[datetime], moved: list[Component]
 ) -> Iterator[tuple[Component, Timing, list[datetime]]]:
-    """A series, cut wherever “this and future events” were changed."""
+    """A series, cut wherever “this and future events” were changed, and at dates with a length of their own."""
+    for value, zone in event.each("RDATE"):
+        start, _slash, end = value.partition("/")
+        if end and (wall := timing.wall_of(timing.clock.stamp(start, zone))) in starts:
+            timing.clock.budget.spend(5 + len(starts) // 20)
+            period = Component("", {"DTSTART": [(start, zone)], "DURATION" if "P" in end else "DTEND": [(end, zone)]})
+            starts = [each for each in starts if each != wall]
+            yield event, (own := Timing(period, timing.clock)), [own.start.wall]
     changes = {
         timing.wall_of(timing.clock.stamp(*each.values["RECURRENCE-ID"][0])): each
         for each in (() if "RECURRENCE-ID" in event.values else moved)

@@ -8,6 +8,7 @@ from common.text import CONTROL
 
 FOLD = re.compile(r"[\r\n]{1,4}[ \t]")
 LINE = re.compile(r'([\w-]++)\s*+((?:;(?:"[^"]*+"|[^":])*+)?):(.*)')
+IS_DATE = re.compile(r";VALUE=DATE(;|$)", re.IGNORECASE)
 ZONE = re.compile(r';TZID="?([^;"]*)', re.IGNORECASE)
 
 
@@ -59,6 +60,8 @@ def calendars(text: str) -> list[Component]:
             del stack[max(DEPTHS.get(value.upper(), 3), 2) :]
         elif value:
             zone = ZONE.search(parameters)
+            if IS_DATE.search(parameters):  # whatever time it has besides
+                value = re.sub(r"T[^,]*", "", value)
             if "THISANDFUTURE" in parameters:
                 stack[-1].is_lasting = True
             stack[-1].values.setdefault(name, []).append((value, zone[1].strip() if zone else ""))

@@ -38,7 +38,8 @@ class Budget:
 
     def expand(self, parts: dict[str, str], start: datetime, last_year: int) -> list[datetime]:
         """In wall-clock time. `UNTIL` depends on a zone, so it is the caller's."""
-        if parts.get("FREQ") not in STEPS_A_YEAR or any("," in parts.get(name, "") for name in BY_TIME):
+        is_by_date = parts.get("FREQ") in STEPS_A_YEAR and not any("," in parts.get(name, "") for name in BY_TIME)
+        if not is_by_date or parts.get("RSCALE", "GREGORIAN") != "GREGORIAN":
             raise Unusable(_("It repeats by a rule that is not supported."))
         kept = {name: value for name, value in parts.items() if name in BY_DATE and value != "0"}
         if (key := (";".join(map("=".join, kept.items())), start, last_year)) not in self._known:

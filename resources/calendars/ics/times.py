@@ -125,5 +125,7 @@ class Timing:
             return first.date(), (last.date() - first.date()).days + 1
         # Outlook writes midnight where the event was made as a time in UTC. Anything else means its own date.
         is_shifted = not self.length % DAY and self.length
-        day = first.date() if first.time() == time.min else (wall + DAY / 2).date() if is_shifted else wall.date()
+        if not is_shifted and first.time() != time.min:
+            return wall.date(), max(((wall + self.length).date() - wall.date()).days + 1, 1)
+        day = first.date() if first.time() == time.min else (wall + DAY / 2).date()
         return day, max(round(self.length / DAY), 1)
