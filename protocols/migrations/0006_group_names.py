@@ -8,7 +8,12 @@ def name_groups(apps, schema_editor):
         group.save()
 
 
+def keep_addresses(apps, schema_editor):
+    """Nothing says whether these were sent. Most directories do, and an address is better stale than overwritten."""
+    apps.get_model("protocols", "ScimUser").objects.update(has_sent_address=True)
+
+
 class Migration(migrations.Migration):
     dependencies = [("protocols", "0005_links")]
 
-    operations = [migrations.RunPython(name_groups, migrations.RunPython.noop)]
+    operations = [migrations.RunPython(each, migrations.RunPython.noop) for each in (name_groups, keep_addresses)]

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from common.errors import invalid
+
 CORE = "urn:ietf:params:scim:schemas:core:2.0"
 ENTERPRISE = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
 PATCH = "urn:ietf:params:scim:api:messages:2.0:PatchOp"
@@ -12,6 +14,7 @@ OLD_CORE = re.compile(r"urn:scim:schemas:core:\d\.\d")
 OLD_ENTERPRISE = re.compile(r"urn:scim:schemas:extension:enterprise:\d\.\d")
 MANAGER = re.compile(rf"(?:{ENTERPRISE}[:.])?manager(\.value|\[.*\])?", re.IGNORECASE)
 EMAILS = re.compile(rf"(?:{CORE}:User:)?emails\b", re.IGNORECASE)
+MEMBERS = re.compile(rf"(?:{CORE}:Group:)?members", re.IGNORECASE)
 #: A path that takes the member's address away.
 ADDRESS = re.compile(rf'{EMAILS.pattern}(\[(type eq "work"|primary eq true|value eq .*)\])?(\.value)?', re.IGNORECASE)
 
@@ -74,7 +77,7 @@ def _assignments(document: Any) -> Iterator[tuple[str, Any]]:
 def _operations(document: dict[str, Any]) -> Any:
     """A patch of SCIM 1.1 is a part of the resource, with marks on the members who leave."""
     if (operations := _get(document, "Operations")) is not None or PATCH in str(document.get("schemas")):
-        return operations
+        return [operations] if isinstance(operations, dict) else operations
     rest = {name: value for name, value in document.items() if name not in ("schemas", "meta", "members", "id")}
     operations = [{"op": "replace", "value": rest}] if rest else []
     if "members" in str(_get(document.get("meta"), "attributes")):
@@ -93,6 +96,8 @@ def _resource(document: dict[str, Any]) -> dict[str, Any]:
         if name.lower() == "emails":
             if emails := [each for each in _listed(value or []) if not isinstance(each, dict) or _get(each, "value")]:
                 found["emails"] = emails
+        elif name.lower() == "members" and value:
+            found["members"] = _users(value)
         elif name.lower() == ENTERPRISE.lower() and isinstance(value, dict):
             found[ENTERPRISE] = {
                 key: _manager(each) if key.lower() == "manager" else each for key, each in value.items()
@@ -106,6 +111,19 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _users(value: Any) -> list[dict[str, str]]:
+    """By id alone: Entra ID removes `{"$ref": null, "value": id}`, and matched on both, the member would stay.
+    A nested group is left out, since some user has the same id."""
+    found = []
+    for each in _listed(_get(value, "members") or value):
+        kind, _slash, pk = str(_get(each, "$ref") or "").rpartition("/")
+        if str(_get(each, "type")).lower() != "group" and not kind.endswith("Groups"):
+            if not (pk := _get(each, "value") or pk if isinstance(each, dict) else each):
+                raise invalid("members", "Each value must be the id of a user.")
+            found.append({"value": str(pk)})
+    return found
+
+
 def _manager(value: Any) -> dict[str, Any] | None:
     """An id, an object or a list of one. `$ref` is often missing, or null."""
     value = next(iter(_listed(value)), None)
@@ -116,7 +134,7 @@ def _manager(value: Any) -> dict[str, Any] | None:
 def _rewritten(operation: dict[str, Any]) -> Iterator[dict[str, Any]]:
     verb, path, value = str(_get(operation, "op")).lower(), _get(operation, "path"), _get(operation, "value")
     if not path and isinstance(value, dict) and verb != "remove":
-        apart = [name for name in value if MANAGER.fullmatch(name) or EMAILS.match(name) or name.lower() == "members"]
+        apart = [name for name in value if MANAGER.fullmatch(name) or EMAILS.match(name) or MEMBERS.fullmatch(name)]
         if rest := _resource({name: each for name, each in value.items() if name not in apart}):
             yield {"op": verb, "value": rest}
         for name in apart:
@@ -125,14 +143,11 @@ def _rewritten(operation: dict[str, Any]) -> Iterator[dict[str, Any]]:
         manager = None if verb == "remove" else _manager(value)
         yield {"op": "remove", "path": f"{ENTERPRISE}:manager"}
         yield from [{"op": verb, "path": f"{ENTERPRISE}:manager", "value": manager}] if manager else ()
-    elif str(path).lower() == "members" and value is not None:
-        # Entra ID removes `{"$ref": null, "value": id}`. Matched on both, that would leave the member in.
-        ids = [_get(each, "value") if isinstance(each, dict) else each for each in _listed(value)]
-        yield from (
-            [{"op": verb, "path": path, "value": [{"value": str(pk)} for pk in ids]}]
-            if ids or verb == "replace"
-            else ()
-        )
+    elif str(path).lower() == ENTERPRISE.lower() and isinstance(value, dict) and verb != "remove":
+        yield {"op": verb, "value": _resource({ENTERPRISE: value})}
+    elif MEMBERS.fullmatch(str(path)) and value is not None:
+        if (users := _users(value)) or verb == "replace":
+            yield {"op": verb, "path": "members", "value": users}
     elif EMAILS.match(str(path)) and (verb == "remove" or _is_blank(value)):
         is_named = verb == "remove" and str(path).lower() == "emails" and value
         yield {
@@ -151,7 +166,12 @@ def _keeping_an_address(operations: list[dict[str, Any]]) -> list[dict[str, Any]
     removals = [each for each in operations if each.get("op") == "remove" and ADDRESS.fullmatch(str(each.get("path")))]
     kept = [each for each in operations if each not in removals]
     for removal in removals if sends_address({"Operations": kept}, "PATCH") else ():
-        refills = [each for each in kept if str(_get(each, "path")).lower().startswith(removal["path"].lower())]
+        paths = [str(_get(each, "path")).lower() for each in kept]
+        refills = [
+            each
+            for each, path in zip(kept, paths, strict=True)
+            if path == "emails" or path.startswith(removal["path"].lower())
+        ]
         if refills and "value" not in removal:
             kept[kept.index(refills[0])] = {
                 "op": "replace",

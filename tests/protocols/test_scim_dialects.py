@@ -3,7 +3,7 @@
 import pytest
 
 from accounts.models import Member
-from tests.protocols.test_scim import ENTERPRISE, USER
+from tests.protocols.test_scim import ENTERPRISE, GROUP, USER
 
 OFF = {"op": "Replace", "path": "active", "value": "False"}
 WORK = 'emails[type eq "work"].value'
@@ -28,6 +28,7 @@ def member_at(url):
         ({"op": "replace", "value": {f"{ENTERPRISE}:manager": "7"}}, {"value": "7"}),
         ({"op": "replace", "value": {ENTERPRISE: {"manager": "7"}}}, {"value": "7"}),
         ({"op": "Replace", "path": f"{ENTERPRISE}:manager", "value": ""}, None),
+        ({"op": "add", "path": ENTERPRISE, "value": {"manager": "7"}}, {"value": "7"}),
         ({"op": "remove", "path": 'manager[value eq "7"]'}, None),
         ({"op": "Remove", "path": WORK}, None),
         ({"op": "Remove", "path": WORK, "value": "kim@example.org"}, None),
@@ -90,7 +91,16 @@ def test_a_member_whom_scim_did_not_make_has_name_parts_and_puts_back(cast, dire
     assert directory.send("PUT", url, {**directory.read(url), "title": "SRE"}).json()["displayName"] == "Ada van Quill"
 
 
-@pytest.mark.parametrize("shape", [lambda pk: {"value": str(pk)}, lambda pk: {"value": pk, "$ref": None}, str])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda pk: {"value": str(pk)},
+        lambda pk: {"value": pk, "$ref": None},
+        lambda pk: [{"$ref": f"Users/{pk}"}],
+        lambda pk: {"members": [{"value": pk}]},
+        str,
+    ],
+)
 def test_one_member_need_not_be_in_a_list(cast, directory, shape):
     url = "Groups/" + directory.group("Night", cast.viewer.pk, cast.admin.pk).json()["id"]
     directory.change(url, {"op": "Remove", "path": "members", "value": shape(cast.viewer.pk)})
@@ -125,3 +135,21 @@ def test_onelogins_first_version_of_scim(cast, directory):
     assert (
         directory.send("PATCH", f"Users/{made['id']}", {"schemas": [core], "active": False}).json()["active"] is False
     )
+
+
+def test_a_nested_group_seats_nobody_who_has_its_id(cast, directory):
+    nested = {"value": str(cast.owner.pk), "type": "Group"}
+    url = "Groups/" + directory.send("POST", "Groups", {"displayName": "Night", "members": [nested]}).json()["id"]
+    directory.change(url, {"op": "add", "path": f"{GROUP}:members", "value": [nested, {"value": str(cast.viewer.pk)}]})
+    assert cast.account.teams.get(name="Night").member_ids == [cast.viewer.pk]
+    assert directory.change(url, {"op": "remove", "path": "members", "value": [{"display": "Vi"}]}).status_code == 400
+
+
+def test_a_work_address_is_swapped_for_another_in_a_list(directory, kim):
+    added = {"op": "add", "path": "emails", "value": [{"type": "work", "value": "lee@example.org"}]}
+    directory.change(kim, {"op": "remove", "path": 'emails[type eq "work"]'}, added)
+    assert member_at(kim).email == "lee@example.org"
+
+
+def test_one_operation_need_not_be_in_a_list(directory, kim):
+    assert directory.send("PATCH", kim, {"Operations": OFF}).json()["active"] is False
