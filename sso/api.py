@@ -34,7 +34,11 @@ class ProviderSerializer(ModelSerializer[Provider]):
     class Meta:
         model = Provider
         fields = ("id", *Provider.editable, "secret", "has_secret", "urls", "metadata", "metadata_url")
-        extra_kwargs = {"address": {"required": False}}
+
+    def to_internal_value(self, data: Any) -> Any:
+        """Here and not in `extra_kwargs`, so that the schema still promises an address in every answer."""
+        self.fields["address"].required = not (isinstance(data, dict) and data.keys() & {"metadata", "metadata_url"})
+        return super().to_internal_value(data)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         xml, url = attrs.pop("metadata", "").encode(), attrs.pop("metadata_url", "")

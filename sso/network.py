@@ -209,7 +209,7 @@ def fetch_json(url: object, **options: Any) -> dict[str, Any]:
         return document
     cause = cause_in(document) if isinstance(document, dict) else _("not JSON")
     message = _("%(url)s answered %(status)d: %(cause)s.") % {"url": url, "status": status, "cause": cause}
-    raise (ProviderRefused if status in (401, 403) else ProviderFailed)(message)
+    raise (ProviderRefused if status == 401 else ProviderFailed)(message)
 
 
 def cause_in(answer: Mapping[str, Any]) -> str:

@@ -9,7 +9,15 @@ def keep_asking(apps, schema_editor):
     apps.get_model("sso", "Provider").objects.filter(protocol="saml", pk__in=linked).update(name_id_format=PERSISTENT)
 
 
-class Migration(migrations.Migration):
-    dependencies = [("sso", "0007_name_id_format")]
+def remember_addresses(apps, schema_editor):
+    """Where an address was changed here, the provider's is the first one, and must not count as new."""
+    changes = apps.get_model("audit", "AuditEvent").objects.filter(action="member.change_email", outcome="success")
+    for event in changes.order_by("-pk").iterator():
+        if before := event.changes.get("email", {}).get("before"):
+            apps.get_model("sso", "Identity").objects.filter(member=event.target_id).update(email=before)
 
-    operations = [migrations.RunPython(keep_asking, migrations.RunPython.noop)]
+
+class Migration(migrations.Migration):
+    dependencies = [("audit", "0001_initial"), ("sso", "0007_name_id_format")]
+
+    operations = [migrations.RunPython(each, migrations.RunPython.noop) for each in (keep_asking, remember_addresses)]

@@ -118,10 +118,11 @@ def test_the_id_token_does_where_user_information_is_refused(cast, provider, iss
     assert (who(sign_in(provider, issuer)), access(cast.viewer)[0]) == (cast.viewer.email, ["Viewer"])
 
 
-def test_user_information_that_is_down_takes_no_role_away(cast, provider, issuer):
+@pytest.mark.parametrize("status", [403, 503])
+def test_user_information_that_is_down_takes_no_role_away(cast, provider, issuer, status):
     issuer.answers["/me"] = 200, {"sub": "1", "groups": ["ops"]}
     sign_in(provider, issuer, email=cast.viewer.email)
-    issuer.answers["/me"] = 503, None
+    issuer.answers["/me"] = status, None
     assert (who(sign_in(provider, issuer)), access(cast.viewer)[0]) == (cast.viewer.email, ["Responder", "Viewer"])
     assert AuditEvent.objects.filter(action="member.groups_unknown").exists()
 

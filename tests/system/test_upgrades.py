@@ -68,6 +68,11 @@ def test_what_release_one_tracked_beside_a_grant_becomes_its_source(tmp_path):
                 1, 3, 'issuer', 'subject',
                 (SELECT json_group_array(id) FROM rbac_roleassignment WHERE member_id = 3),
                 (SELECT json_group_array(id) FROM accounts_member_groups WHERE member_id = 3));
+            INSERT INTO protocols_scimuser VALUES (1, 'u', '', '{}', 1, 3);
+            INSERT INTO audit_auditevent SELECT
+                id + 2000, account_id, time, actor_id, actor_label, key_id, key_label, 'member.change_email', 'member',
+                3, '', 0, '{"email": {"before": "first@example.org", "after": "x"}}', outcome, '', '', ''
+                FROM audit_auditevent WHERE id = 1;
             UPDATE sso_provider SET protocol = 'saml';
             INSERT INTO protocols_scimgroup (team_id, external_id) VALUES (3, '');
             INSERT INTO audit_auditevent SELECT
@@ -95,4 +100,7 @@ def test_what_release_one_tracked_beside_a_grant_becomes_its_source(tmp_path):
         )
         assert rows("SELECT name_id_format FROM sso_provider") == [
             ("urn:oasis:names:tc:SAML:2.0:nameid-format:persistent",)
+        ]
+        assert rows("SELECT email, has_sent_address FROM sso_identity, protocols_scimuser") == [
+            ("first@example.org", 1)
         ]
