@@ -4,7 +4,6 @@ granian's own WSGI interface would be shorter. But it runs every request on one 
 with their connections still open, and it reads the header `X_Forwarded_For` as `X-Forwarded-For`.
 """
 
-import asyncio
 import io
 import sys
 import tempfile
@@ -49,8 +48,8 @@ class Front:
         with body:
             environ["wsgi.input"] = body
             lane = self.lane_for(scope.method, scope.path)
-            if rest := await asyncio.wrap_future(lane.submit(lambda: self._answer(environ, protocol))):
-                await asyncio.wrap_future(self.downloads.submit(rest))
+            if rest := await lane.run(lambda: self._answer(environ, protocol)):
+                await self.downloads.run(rest)
 
     def _answer(self, environ: WSGIEnvironment, protocol: Any) -> Callable[[], None] | None:
         """Of a long response, it returns what sends it: a slow client must not keep this thread."""

@@ -1,9 +1,13 @@
 """Threads for one sort of request, so that no sort can take those of another."""
 
+import asyncio
 import threading
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 from django.db import connection
 
@@ -16,24 +20,52 @@ MOST_CLIENTS = 1024
 
 
 class Lane:
-    """Its threads end only with the worker, and each keeps its database connection until then."""
+    """Its threads end only with the worker, and each keeps its database connection until then.
+
+    An executor's futures would cost a decision a tenth more, as would waking the event loop for each answer.
+    """
 
     def __init__(self, name: str, threads: int) -> None:
-        self.executor = ThreadPoolExecutor(threads, name)
+        self._work: SimpleQueue[tuple[Callable[[], Any], asyncio.Future[Any]]] = SimpleQueue()
+        self._done: deque[tuple[asyncio.Future[Any], Callable[[Any], None], Any]] = deque()
+        self._is_waking = False
+        for number in range(threads):
+            threading.Thread(target=self._serve, name=f"{name}_{number}", daemon=True).start()
 
-    def submit(self, work: Callable[[], T]) -> Future[T]:
-        return self.executor.submit(work)
+    def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
+        self._work.put((work, future := asyncio.get_running_loop().create_future()))
+        return future
+
+    def _serve(self) -> None:
+        while True:
+            self._do(*self._work.get())
+
+    def _do(self, work: Callable[[], Any], future: asyncio.Future[Any]) -> None:
+        try:
+            self._done.append((future, future.set_result, work()))
+        except BaseException as error:
+            self._done.append((future, future.set_exception, error))
+        if not self._is_waking:
+            self._is_waking = True
+            with suppress(RuntimeError):  # the worker is ending
+                future.get_loop().call_soon_threadsafe(self._settle)
+
+    def _settle(self) -> None:
+        self._is_waking = False  # first, so that whatever is done from now on wakes the loop again
+        while self._done:
+            future, settle, outcome = self._done.popleft()
+            if not future.cancelled():
+                settle(outcome)
 
 
 class WriteLane(Lane):
     """Runs `places` requests at once. One that waits for its turn, a mail server or a client gives its place up."""
 
     def __init__(self, name: str, places: int) -> None:
-        super().__init__(name, MOST_CLIENTS)
-        self.places = threading.Semaphore(places)
+        self.executor, self.places = ThreadPoolExecutor(MOST_CLIENTS, name), threading.Semaphore(places)
 
-    def submit(self, work: Callable[[], T]) -> Future[T]:
-        return super().submit(lambda: self._in_a_place(work))
+    def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
+        return asyncio.wrap_future(self.executor.submit(self._in_a_place, work))
 
     def _in_a_place(self, work: Callable[[], T]) -> T:
         with turns.occupying(self.places):
