@@ -1,5 +1,7 @@
 """The routes under /api/v1/."""
 
+from typing import Any
+
 from django.urls import path
 from drf_spectacular.plumbing import get_lib_doc_excludes
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
@@ -8,6 +10,7 @@ from rest_framework.routers import SimpleRouter
 
 from common.api.fields import QuerySerializer
 from common.api.schema import CachingGenerator
+from common.models import kind_of
 from governance.audit_log.api import EventViewSet
 from governance.explorer.api import ExplorerViewSet, PanelViewSet
 from governance.findings.api import FindingViewSet
@@ -21,14 +24,12 @@ from rbac.api.base import DeclaredViewSet, PolicyViewSet
 from rbac.api.permission_list import MatrixViewSet, PermissionViewSet
 from rbac.api.roles import RoleViewSet
 from rbac.routes import public
-from resources.calendars.api import CalendarViewSet
-from resources.channels.api import ChannelViewSet
-from resources.integrations.api import IntegrationViewSet
-from resources.mappings.api import MappingViewSet
-from resources.schedules.api import ScheduleViewSet
-from resources.templating.api import TemplateViewSet
+from resources.base.api import ResourceViewSet
+from resources.packages import defined
 from sso.api import ProviderViewSet
 from teams.api import TeamViewSet
+
+RESOURCES: list[Any] = defined("api", ResourceViewSet)
 
 router = SimpleRouter()
 for prefix, viewset in {
@@ -36,12 +37,7 @@ for prefix, viewset in {
     "roles": RoleViewSet,
     "members": MemberViewSet,
     "teams": TeamViewSet,
-    "channels": ChannelViewSet,
-    "schedules": ScheduleViewSet,
-    "templates": TemplateViewSet,
-    "calendars": CalendarViewSet,
-    "integrations": IntegrationViewSet,
-    "mappings": MappingViewSet,
+    **{f"{kind_of(each.queryset.model)}s": each for each in RESOURCES},
     "api-keys": KeyViewSet,
     "sso-providers": ProviderViewSet,
     "audit-events": EventViewSet,

@@ -5,12 +5,11 @@ from typing import Any
 from accounts.actor import Actor
 from common.errors import NotFound
 from rbac import policy
+from rbac.kinds import REGISTRY
 from rbac.models import Guarded
 from rbac.policy import Action
-from resources.models import KINDS
-from teams.models import Team
 
-GUARDED: dict[str, type[Guarded]] = {**{str(kind): model for kind, model in KINDS.items()}, "team": Team}
+GUARDED: dict[str, type[Guarded]] = {name: kind.model for name, kind in REGISTRY.items()}
 
 
 def find_object(actor: Actor, kind: str, pk: int | None) -> Any:

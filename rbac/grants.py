@@ -15,7 +15,7 @@ from rbac.models import Grant, Guarded, Reach
 
 @dataclass(frozen=True)
 class Tables:
-    """guardian's two tables for a model. The six kinds of resource share those of their parent."""
+    """guardian's two tables for a model. All resources share those of their parent."""
 
     model: Any
     users: Any

@@ -8,6 +8,7 @@ from guardian.models import GroupObjectPermissionBase, UserObjectPermissionBase
 
 from accounts.models import Member
 from common.models import Snapshot
+from rbac import kinds
 from rbac.models import Given, Grant, GrantRow, Guarded, Reach, UniquelyNamed
 
 Membership: Any = Member.groups.through
@@ -50,6 +51,9 @@ class Team(Guarded, UniquelyNamed):
 
     def state(self) -> Snapshot:
         return {**self.snapshot(), "members": sorted(self.members.values_list("pk", flat=True))}
+
+
+KIND = kinds.register(Team, kinds.managed_rules(None, "teams.manage", Reach.INSIDER))
 
 
 class Seat(Given):

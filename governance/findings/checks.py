@@ -177,7 +177,7 @@ def findings(actor: Actor) -> list[Finding]:
             lambda each: Item(
                 each.resource,
                 _until(each.holder, each),
-                reverse(f"admin:resources_{each.resource.kind}_shares", args=[each.resource_id]),
+                each.resource.page_url("shares"),
             ),
             lambda rows: rows.filter(Exists(viewable(Resource.objects.filter(pk=OuterRef("resource"))))),
         ),

@@ -16,9 +16,10 @@ from common.models import kind_of
 from common.sql import Row, Slot, Statement
 from rbac import catalogue
 from rbac.grants import tables
+from rbac.kinds import REGISTRY
 from rbac.models import Guarded, Reach
 from rbac.policy import queries
-from rbac.policy.rules import RESOURCE_KINDS, Action, Rule, rule_for
+from rbac.policy.rules import Action, Rule, rule_for
 
 Subject = models.Model | type[models.Model]
 
@@ -160,8 +161,12 @@ def _statement(model: Any) -> Statement:
 
 
 def spans_kinds(model: type[models.Model]) -> bool:
-    """Whether this is the parent that the six kinds of resource share."""
-    return kind_of(model) not in RESOURCE_KINDS and any(field.name == "kind" for field in model._meta.fields)
+    """Whether its rows are of several kinds, as those of the parent that all resources share."""
+    return kind_of(model) not in REGISTRY and has_kind_column(model)
+
+
+def has_kind_column(model: type[models.Model]) -> bool:
+    return any(field.name == "kind" for field in model._meta.fields)
 
 
 def _of_member(member: Member) -> frozenset[str]:

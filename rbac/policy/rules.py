@@ -1,65 +1,27 @@
-"""Which two keys each action needs. What is not in this table is refused."""
+"""Which two keys each action needs. Teams and resources add theirs in `rbac.kinds`. All else is refused."""
 
-from dataclasses import dataclass
-from enum import StrEnum
+from typing import Any
 
-from rbac.models import Reach
+from rbac.kinds import OBJECT_ACTIONS, REGISTRY, RULES, Action, Rule, managed_rules
 
+__all__ = ["OBJECT_ACTIONS", "RULES", "Action", "Rule", "rule_for"]
 
-class Action(StrEnum):
-    VIEW = "view"
-    CREATE = "create"
-    CHANGE = "change"
-    DELETE = "delete"
-    #: Also: make private or public, move to another team, hand over the creator's place.
-    SHARE = "share"
-
-
-OBJECT_ACTIONS = (Action.VIEW, Action.CHANGE, Action.DELETE, Action.SHARE)
-
-
-@dataclass(frozen=True, slots=True)
-class Rule:
-    #: The functional permission. None means that any active member has this key.
-    permission: str | None
-    #: The data permission.
-    reach: Reach = Reach.VIEW
-
-
-def _resource(code: str) -> dict[Action, Rule]:
-    read, manage = f"{code}.read", f"{code}.manage"
-    return {
-        Action.VIEW: Rule(read),
-        Action.CREATE: Rule(manage),
-        Action.CHANGE: Rule(manage, Reach.CHANGE),
-        Action.DELETE: Rule(manage, Reach.INSIDER),
-        Action.SHARE: Rule(manage, Reach.INSIDER),
-    }
-
-
-def _managed(read: str | None, manage: str, reach: Reach = Reach.VIEW) -> dict[Action, Rule]:
-    return {
-        Action.VIEW: Rule(read),
-        Action.CREATE: Rule(manage),
-        Action.CHANGE: Rule(manage, reach),
-        Action.DELETE: Rule(manage, reach),
-    }
-
-
-RESOURCE_KINDS = ("channel", "schedule", "template", "calendar", "integration", "mapping")
-
-RULES: dict[str, dict[Action, Rule]] = {
-    **{kind: _resource(f"{kind}s") for kind in RESOURCE_KINDS},
-    "team": _managed(None, "teams.manage", Reach.INSIDER),
-    "member": _managed(None, "members.manage"),
-    "role": _managed(None, "roles.manage"),
-    "api_key": _managed("api_keys.read", "api_keys.manage"),
-    "account": {Action.VIEW: Rule("sso.read"), Action.CHANGE: Rule("sso.manage")},
-    "provider": _managed("sso.read", "sso.manage"),
-    "access_request": {Action.VIEW: Rule(None), Action.CREATE: Rule(None)},
-    "audit_event": {Action.VIEW: Rule("audit.read")},
-}
+RULES.update(
+    member=managed_rules(None, "members.manage"),
+    role=managed_rules(None, "roles.manage"),
+    api_key=managed_rules("api_keys.read", "api_keys.manage"),
+    account={Action.VIEW: Rule("sso.read"), Action.CHANGE: Rule("sso.manage")},
+    provider=managed_rules("sso.read", "sso.manage"),
+    access_request={Action.VIEW: Rule(None), Action.CREATE: Rule(None)},
+    audit_event={Action.VIEW: Rule("audit.read")},
+)
 
 
 def rule_for(kind: str, action: Action) -> Rule | None:
     return RULES.get(kind, {}).get(action)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "RESOURCE_KINDS":  # release 1.0's list
+        return tuple(each for each, kind in REGISTRY.items() if Action.SHARE in kind.rules)
+    raise AttributeError(name)

@@ -13,10 +13,11 @@ from accounts.models import Account, ApiKey, Member, Status
 from common.models import kind_of
 from common.sql import AmongFew, Slot, Statement
 from rbac.grants import tables
+from rbac.kinds import REGISTRY
 from rbac.models import Guarded, Reach
 from rbac.policy import queries
-from rbac.policy.decisions import Decision, decide, effective_reach, holds, spans_kinds
-from rbac.policy.rules import OBJECT_ACTIONS, RESOURCE_KINDS, Action, rule_for
+from rbac.policy.decisions import Decision, decide, effective_reach, has_kind_column, holds
+from rbac.policy.rules import OBJECT_ACTIONS, Action, rule_for
 
 QS = TypeVar("QS", bound="QuerySet[Any]")
 
@@ -37,7 +38,7 @@ def scope_filter(actor: Actor, action: Action, model: Any) -> Q:
         return Q(pk=actor.account_id)
     if not issubclass(model, Guarded):
         return Q(account_id=actor.account_id) & STILL_THERE.get(model, Q())
-    return _of_kinds(rules) & _within_reach(actor.member, max(rules.values()), model)
+    return _of_kinds(rules, model) & _within_reach(actor.member, max(rules.values()), model)
 
 
 def scope_ids(actor: Actor, action: Action, model: type[Guarded], *, after: int = 0, limit: int) -> list[int]:
@@ -53,18 +54,18 @@ def scope_ids(actor: Actor, action: Action, model: type[Guarded], *, after: int 
 def _page(model: Any, kinds: tuple[str, ...], at_least: Reach, is_owner: bool, limit: int) -> Statement:
     account, member, after = (Slot(name, BigIntegerField()) for name in ("account", "member", "after"))
     anyone = SimpleNamespace(account_id=account, pk=member, is_owner=is_owner)
-    allowed = _of_kinds(kinds) & _within_reach(anyone, at_least, model, Slot("now", DateTimeField()))
+    allowed = _of_kinds(kinds, model) & _within_reach(anyone, at_least, model, Slot("now", DateTimeField()))
     return Statement(lambda: model.objects.filter(allowed, pk__gt=after).order_by("pk").values_list("pk")[:limit])
 
 
 def _first_keys(actor: Actor, action: Action, model: Any) -> dict[str, Reach]:
     """The kinds for which the actor holds the functional permission, each with the reach that it needs."""
-    kinds = RESOURCE_KINDS if spans_kinds(model) else (kind_of(model),)
+    kinds = [name for name, kind in REGISTRY.items() if issubclass(kind.model, model)] or [kind_of(model)]
     return {kind: rule.reach for kind in kinds if (rule := rule_for(kind, action)) and holds(actor, rule.permission)}
 
 
-def _of_kinds(kinds: Collection[str]) -> Q:
-    return Q(kind__in=list(kinds)) if set(kinds) <= set(RESOURCE_KINDS) else Q()
+def _of_kinds(kinds: Collection[str], model: Any) -> Q:
+    return Q(kind__in=list(kinds)) if has_kind_column(model) else Q()
 
 
 def reachable(member: Member, at_least: Reach, queryset: QS) -> QS:

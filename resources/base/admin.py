@@ -1,4 +1,4 @@
-"""What the admin pages of the six kinds have in common."""
+"""What the admin pages of all kinds of resource have in common."""
 
 from typing import Any, TypeVar
 
@@ -11,7 +11,6 @@ from django.utils.translation import gettext_lazy
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
-from common.models import kind_of
 from rbac import policy
 from rbac.console.filters import ChoiceFilter
 from rbac.console.forms import posted, reporting
@@ -81,7 +80,7 @@ class ResourceAdmin(GuardedAdmin[R]):
             page=self.page_of(
                 request, resource.shares.filter(unexpired()).select_related("team", "member").order_by("pk")
             ),
-            unshare=f"admin:resources_{kind_of(resource)}_unshare",
+            unshare=f"admin:{self.url_name('unshare')}",
             refusal=policy.refusal(actor, Action.SHARE, resource),
         )
 

@@ -1,4 +1,4 @@
-"""What the REST views of the six kinds have in common."""
+"""What the REST views of all kinds of resource have in common."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar

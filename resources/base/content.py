@@ -1,4 +1,4 @@
-"""How a kind describes what it holds, so that one service, form and serializer serve all six."""
+"""How a kind describes what it holds, so that one service, form and serializer serve them all."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar

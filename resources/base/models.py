@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Self
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
+from django.utils.module_loading import import_string
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from guardian.models import GroupObjectPermissionBase, UserObjectPermissionBase
 
@@ -14,24 +16,16 @@ from audit import log as audit
 from audit.models import AuditEvent
 from common.models import Snapshot
 from common.text import with_end
+from rbac import kinds
 from rbac.models import Expiring, Given, Grant, GrantRow, Guarded, Reach, latest
 from resources.base.content import Content
 from teams.models import Team
 
 
-class Kind(models.TextChoices):
-    CHANNEL = "channel", _("Channel")
-    SCHEDULE = "schedule", _("Schedule")
-    TEMPLATE = "template", _("Template")
-    CALENDAR = "calendar", _("Calendar")
-    INTEGRATION = "integration", _("Integration")
-    MAPPING = "mapping", _("Mapping")
-
-
 class Resource(Content, Guarded):
-    """The parent of the six kinds, so that they share one pair of grant tables."""
+    """The parent of every kind of resource, so that they share one pair of grant tables."""
 
-    kind = models.CharField(max_length=16, choices=Kind, editable=False)
+    kind = models.CharField(max_length=32, editable=False)
     team = models.ForeignKey(
         Team, models.PROTECT, null=True, blank=True, related_name="resources", verbose_name=_("responsible team")
     )
@@ -39,6 +33,8 @@ class Resource(Content, Guarded):
         _("private"), default=False, help_text=_("Only insiders, and those it is shared with, can see that it exists.")
     )
 
+    #: A kind's Read and Manage are this with `.read` and `.manage`. By default, its name and an `s`.
+    permission_prefix: ClassVar[str] = ""
     editable: ClassVar[tuple[str, ...]] = (*Guarded.editable, "is_private")
     references: ClassVar[tuple[str, ...]] = ("team",)
 
@@ -52,11 +48,14 @@ class Resource(Content, Guarded):
         )
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        self.kind = self.kind or Kind(str(self._meta.model_name)).value
+        self.kind = self.kind or str(self._meta.model_name)
         super().save(*args, **kwargs)
 
     def get_absolute_url(self) -> str:
-        return reverse(f"admin:resources_{self.kind}_change", args=[self.pk])
+        return self.page_url("change")
+
+    def page_url(self, page: str) -> str:
+        return reverse(f"admin:resources_{self.kind}_{page}", args=[self.pk])
 
     @classmethod
     def derive_grants(cls, objects: "models.QuerySet[Self]") -> Iterator[Grant]:
@@ -85,7 +84,10 @@ class Resource(Content, Guarded):
 
     @property
     def kind_label(self) -> str:
-        return str(Kind(self.kind).label).lower()
+        return str(kinds.REGISTRY[self.kind].label)
+
+    def get_kind_display(self) -> str:
+        return capfirst(self.kind_label)
 
     @property
     def full_label(self) -> str:
@@ -161,3 +163,9 @@ class ResourceGroupGrant(GrantRow, GroupObjectPermissionBase):
     class Meta(GroupObjectPermissionBase.Meta):
         default_permissions = ()
         indexes = grant_indexes("group")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Kind":  # release 1.0 had it here
+        return import_string("resources.models.Kind")
+    raise AttributeError(name)

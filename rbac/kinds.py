@@ -1,0 +1,89 @@
+"""The one registry of the kinds of object that have data permissions. Menus, routes, rules and tests read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from django.db.models import QuerySet
+from django.urls import reverse
+from django_stubs_ext import StrOrPromise
+
+from rbac.models import Guarded, Reach
+
+
+class Action(StrEnum):
+    """What Twokey itself does to an object."""
+
+    VIEW = "view"
+    CREATE = "create"
+    CHANGE = "change"
+    DELETE = "delete"
+    #: Also: make private or public, move to another team, hand over the creator's place.
+    SHARE = "share"
+
+
+OBJECT_ACTIONS = (Action.VIEW, Action.CHANGE, Action.DELETE, Action.SHARE)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    #: The functional permission. None means that any active member has this key.
+    permission: str | None
+    #: The data permission.
+    reach: Reach = Reach.VIEW
+
+
+def resource_rules(read: str, manage: str) -> dict[Action, Rule]:
+    return {
+        Action.VIEW: Rule(read),
+        Action.CREATE: Rule(manage),
+        Action.CHANGE: Rule(manage, Reach.CHANGE),
+        Action.DELETE: Rule(manage, Reach.INSIDER),
+        Action.SHARE: Rule(manage, Reach.INSIDER),
+    }
+
+
+def managed_rules(read: str | None, manage: str, reach: Reach = Reach.VIEW) -> dict[Action, Rule]:
+    return {
+        Action.VIEW: Rule(read),
+        Action.CREATE: Rule(manage),
+        Action.CHANGE: Rule(manage, reach),
+        Action.DELETE: Rule(manage, reach),
+    }
+
+
+def usual_actions(rules: Mapping[Action, Rule]) -> dict[str, Rule]:
+    return {action: rules[action] for action in OBJECT_ACTIONS if action in rules}
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    name: str
+    model: type[Guarded]
+    label: StrOrPromise
+    plural: StrOrPromise
+    #: What Twokey's own pages and routes need.
+    rules: Mapping[Action, Rule]
+    #: What members and programs can ask about, in the order in which it is shown.
+    actions: Mapping[str, Rule]
+
+    def objects(self) -> QuerySet[Any]:
+        return self.model._default_manager.all()
+
+    @property
+    def list_url(self) -> str:
+        return reverse(f"admin:{self.model._meta.app_label}_{self.model._meta.model_name}_changelist")
+
+
+#: The built-in kinds, by name.
+REGISTRY: dict[str, Kind] = {}
+#: Which two keys each action needs, for these kinds and for all else in `rbac.policy.rules`.
+RULES: dict[str, Mapping[Action, Rule]] = {}
+
+
+def register(model: type[Guarded], rules: Mapping[Action, Rule]) -> Kind:
+    name, opts = str(model._meta.model_name), model._meta
+    kind = Kind(name, model, opts.verbose_name or "", opts.verbose_name_plural or "", rules, usual_actions(rules))
+    REGISTRY[name], RULES[name] = kind, rules
+    return kind
