@@ -18,7 +18,7 @@ from governance.requests.services import inbox_size
 from rbac import policy, routes
 from rbac.models import Role
 from rbac.policy import Action
-from resources.models import KINDS
+from resources.models import Resource
 from sso.models import Provider
 from teams.models import Team
 
@@ -59,7 +59,10 @@ def menu(actor: Actor) -> list[tuple[StrOrPromise, list[Item]]]:
             + page(_("My access"), "my_access")
             + page(_("Access requests"), "access_requests", inbox_size(actor)),
         ),
-        (_("Resources"), lists(*KINDS.values())),
+        (
+            _("Resources"),
+            [Item(capfirst(kind.plural), kind.list_url) for kind in policy.readable_kinds(actor, Resource)],
+        ),
         (_("People"), lists(Member, Team, Role) + page(_("Permission matrix"), "matrix")),
         (
             _("Oversight"),

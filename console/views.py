@@ -5,7 +5,6 @@ from collections import defaultdict
 from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.authentication import actor_of
@@ -13,7 +12,7 @@ from console import checklist
 from rbac import catalogue, policy
 from rbac.policy import Action
 from rbac.routes import any_member
-from resources.models import KINDS, Resource
+from resources.models import Resource
 from teams.models import Team
 
 
@@ -28,17 +27,11 @@ def overview(request: HttpRequest) -> HttpResponse:
         "title": _("Overview"),
         "assignments": actor.member.role_assignments.effective().select_related("role").order_by("role__name_key"),
         "permission_count": len(policy.held(actor)),
-        "permission_total": len(catalogue.ALL),
+        "permission_total": len(catalogue.of(actor).codes),
         "teams": Team.of(actor.member).order_by("name_key"),
         "kinds": [
-            (
-                model._meta.verbose_name_plural,
-                reverse(f"admin:resources_{kind}_changelist"),
-                viewable.get(kind, 0),
-                editable.get(kind, 0),
-            )
-            for kind, model in KINDS.items()
-            if policy.allows(actor, Action.VIEW, model)
+            (kind.plural, kind.list_url, viewable.get(kind.name, 0), editable.get(kind.name, 0))
+            for kind in policy.readable_kinds(actor, Resource)
         ],
         "steps": checklist.steps(actor),
     }
@@ -60,7 +53,7 @@ def my_access(request: HttpRequest) -> HttpResponse:
         "teams": Team.of(actor.member).order_by("name_key"),
         "modules": [
             (name, [(each, each.code in held, sources[each.code]) for each in group])
-            for name, group in catalogue.MODULES
+            for name, group in catalogue.of(actor).modules
         ],
     }
     return render(request, "my_access.html", context)

@@ -4,15 +4,17 @@ from typing import Any
 
 from accounts.actor import Actor
 from common.errors import NotFound
-from rbac import policy
+from rbac import catalogue, policy
 from rbac.kinds import REGISTRY
 from rbac.models import Guarded
 from rbac.policy import Action
 
+#: The built-in kinds, which have routes of their own.
 GUARDED: dict[str, type[Guarded]] = {name: kind.model for name, kind in REGISTRY.items()}
 
 
 def find_object(actor: Actor, kind: str, pk: int | None) -> Any:
-    if kind not in GUARDED:
+    if not (found := catalogue.of(actor).kinds.get(kind)):
         raise NotFound
-    return policy.find(actor, Action.VIEW, GUARDED[kind]._default_manager.all(), pk)
+    policy.require(actor, Action.VIEW, found)
+    return policy.find(actor, Action.VIEW, found.objects(), pk)

@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.contrib import admin, messages
+from django.db.models import Value
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -50,7 +51,8 @@ class RoleAdmin(PolicyAdmin[Role]):
     ordering = ("name_key",)
 
     def for_display(self, actor: Actor, queryset: Any) -> Any:
-        return matrix.with_member_counts(queryset).prefetch_related("entries")
+        total = Value(len(catalogue.of(actor).codes))
+        return matrix.with_member_counts(queryset).prefetch_related("entries").annotate(permission_total=total)
 
     @admin.display(description=gettext_lazy("Type"))
     def type(self, role: Role) -> str:
@@ -59,8 +61,8 @@ class RoleAdmin(PolicyAdmin[Role]):
         return format_html('<span class="badge">{}</span>', _("Preset") if role.is_preset else _("Custom"))
 
     @admin.display(description=gettext_lazy("Permissions"))
-    def permission_count(self, role: Role) -> str:
-        return _("%(count)d of %(all)d") % {"count": len(role.permissions), "all": len(catalogue.ALL)}
+    def permission_count(self, role: Any) -> str:
+        return _("%(count)d of %(all)d") % {"count": len(role.permissions), "all": role.permission_total}
 
     @admin.display(description=gettext_lazy("Members"))
     def member_count(self, role: Any) -> int:

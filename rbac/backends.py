@@ -5,7 +5,7 @@ from allauth.account.auth_backends import AuthenticationBackend
 from accounts.actor import Actor
 from accounts.models import Member
 from common.models import kind_of
-from rbac import catalogue, policy
+from rbac import policy
 from rbac.policy import Action
 
 DJANGO_VERBS = {**{action.value: action for action in Action}, "add": Action.CREATE}
@@ -19,7 +19,7 @@ class PolicyBackend(AuthenticationBackend):  # type: ignore[misc]
         if not isinstance(user_obj, Member):
             return False
         if obj is None:
-            return perm in catalogue.ALL and policy.holds(Actor(user_obj), perm)
+            return bool(perm) and policy.holds(Actor(user_obj), perm)
         verb, _, noun = perm.rpartition(".")[2].partition("_")
         nouns = {"", kind_of(obj), *(model._meta.model_name for model in (obj, *obj._meta.all_parents))}
         return verb in DJANGO_VERBS and noun in nouns and policy.allows(Actor(user_obj), DJANGO_VERBS[verb], obj)

@@ -1,156 +1,86 @@
-"""The 47 functional permissions, and the presets that hold them."""
+"""What there is to hold and to act on in one account: its permissions, and its kinds of object.
 
-from collections.abc import Iterable
+Ask for it with `catalogue.of(actor)`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
+from functools import cached_property
+from typing import Any, Protocol
 
-from django.db import models
-from django.utils.translation import gettext
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext as _
 from django_stubs_ext import StrOrPromise
 
 from common.errors import invalid
-from common.text import fold, listed
-
-
-class Type(StrEnum):
-    READ = "read"
-    MANAGE = "manage"
-
-
-class Preset(models.TextChoices):
-    # Labels are the roles' stored names, which programs and imports rely on: not translated.
-    ADMIN = "admin", "Admin"
-    RESPONDER = "responder", "Responder"
-    VIEWER = "viewer", "Viewer"
-
-
-@dataclass(frozen=True)
-class Permission:
-    code: str
-    module: StrOrPromise
-    subject: StrOrPromise
-    type: Type
-    covers: StrOrPromise
-    presets: frozenset[Preset]
-
-    def __str__(self) -> str:
-        return self.name
-
-    @property
-    def name(self) -> str:
-        pattern = gettext("%(subject)s Read") if self.type is Type.READ else gettext("%(subject)s Manage")
-        return pattern % {"subject": self.subject}
-
-    @property
-    def description(self) -> str:
-        pattern = gettext("See %(things)s.") if self.type is Type.READ else gettext("Manage %(things)s.")
-        return pattern % {"things": self.covers}
-
-    @property
-    def includes(self) -> str | None:
-        """The Read that comes with this Manage, where there is one."""
-        read = self.code.removesuffix(Type.MANAGE) + Type.READ
-        return read if read in PERMISSIONS else None
-
-
-R, M = frozenset({Type.READ}), frozenset({Type.MANAGE})
-RM = R | M
-NO: frozenset[Type] = frozenset()
-
-# module: code, subject, what exists (Admin holds it all), Responder, Viewer, what it covers
-# fmt: off
-_TABLE = (
-    (_("Members"), [("members", _("Members"), M, NO, NO, _("members: invite, remove, give and take roles"))]),
-    (_("Roles"), [("roles", _("Roles"), M, NO, NO, _("custom roles and their permissions"))]),
-    (_("Teams"), [("teams", _("Teams"), M, M, NO, _("teams and who is in them"))]),
-    (_("SSO"), [("sso", _("SSO"), RM, NO, R, _("sign-in and single sign-on settings"))]),
-    (_("Audit"), [("audit", _("Audit"), R, R, NO, _("the audit log"))]),
-    (_("API Keys"), [("api_keys", _("API Keys"), RM, RM, NO, _("the account's API keys"))]),
-    (_("Payment"), [("payment", _("Payment"), RM, NO, R, _("bills and the subscription"))]),
-    (_("Channels"), [("channels", _("Channels"), RM, RM, R, _("channels"))]),
-    (_("Incidents"), [("incidents", _("Incidents"), RM, RM, R, _("incidents"))]),
-    (_("Integrations"), [("integrations", _("Integrations"), RM, RM, R, _("integrations"))]),
-    (_("Analytics"), [("analytics", _("Analytics"), R, R, R, _("reports"))]),
-    (_("Configuration"), [
-        ("custom_fields", _("Custom Fields"), RM, RM, R, _("custom fields")),
-        ("schedules", _("Schedules"), RM, RM, R, _("on-call schedules")),
-        ("calendars", _("Calendars"), RM, RM, R, _("service calendars")),
-        ("templates", _("Templates"), RM, RM, R, _("notification templates")),
-        ("mappings", _("Mappings"), RM, RM, R, _("mapping rules")),
-    ]),
-    (_("Status Pages"), [
-        ("status_pages", _("Status Pages"), RM, RM, R, _("status pages")),
-        ("status_page_events", _("Status Page Events"), M, M, NO, _("events on a status page")),
-    ]),
-    (_("Monitors"), [
-        ("monitors_overview", _("Monitors Overview"), R, R, R, _("the monitoring overview")),
-        ("alerting_rules", _("Alerting Rules"), RM, RM, R, _("alerting rules")),
-        ("rule_repository", _("Rule Repository"), RM, RM, R, _("the rule repository")),
-        ("node_permissions", _("Node Permissions"), RM, RM, R, _("node permissions")),
-        ("datasources", _("Data Sources"), RM, RM, R, _("data sources")),
-        ("alerting_engines", _("Alerting Engines"), RM, RM, R, _("alerting engines")),
-    ]),
-    (_("RUM"), [
-        ("rum_applications", _("RUM Applications"), M, M, NO, _("front-end monitoring applications")),
-        ("rum_performance", _("RUM Performance"), R, R, R, _("front-end performance")),
-        ("rum_error_tracking", _("RUM Error Tracking"), R, R, R, _("front-end errors")),
-        ("rum_session_explorer", _("RUM Session Explorer"), R, R, R, _("the session explorer")),
-        ("rum_session_replay", _("RUM Session Replay"), R, R, R, _("session replays")),
-    ]),
-    (_("Onboarding"), [("onboarding", _("Onboarding"), R, R, NO, _("the getting-started checklist"))]),
+from common.text import listed
+from rbac.kinds import REGISTRY, Kind
+from rbac.permissions import (
+    MODULES,
+    PERMISSIONS,
+    RETIRED_ROLES,
+    Permission,
+    Preset,
+    Type,
+    retired_role,
+    retirement_notice,
 )
-# fmt: on
 
-MODULES: list[tuple[StrOrPromise, list[Permission]]] = [
-    (
-        module,
-        [
-            Permission(
-                code=f"{code}.{type_}",
-                module=module,
-                subject=subject,
-                type=type_,
-                covers=covers,
-                presets=frozenset(
-                    p for p, held in zip(Preset, (admin, responder, viewer), strict=True) if type_ in held
-                ),
-            )
-            for code, subject, admin, responder, viewer, covers in rows
-            for type_ in Type
-            if type_ in admin
-        ],
-    )
-    for module, rows in _TABLE
-]
-PERMISSIONS = {permission.code: permission for _module, group in MODULES for permission in group}
-ALL = frozenset(PERMISSIONS)
-
-#: The presets that were retired on 2026-01-30, and what took each one's place.
-RETIRED_ROLES = {"Account.Admin": Preset.ADMIN, "Fin.Admin": Preset.ADMIN, "Tech.Admin": Preset.RESPONDER}
+__all__ = [
+    "ALL", "BUILT_IN", "MODULES", "PERMISSIONS", "RETIRED_ROLES", "Catalogue", "Permission", "Preset", "Type",
+    "codes_of", "complete", "in_order", "of", "retired_role", "retirement_notice",
+]  # fmt: skip
 
 
-def codes_of(preset: Preset) -> frozenset[str]:
-    return frozenset(code for code, permission in PERMISSIONS.items() if preset in permission.presets)
+class InAccount(Protocol):
+    @property
+    def account_id(self) -> int: ...
 
 
-def complete(codes: Iterable[str]) -> frozenset[str]:
-    """`codes`, checked, with the Read that each Manage includes."""
-    given = set(codes)
-    if unknown := given - ALL:
-        raise invalid("permissions", gettext("Unknown permissions: %(codes)s.") % {"codes": listed(sorted(unknown))})
-    return frozenset(given | {read for code in given if (read := PERMISSIONS[code].includes)})
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    #: The rows of the matrix.
+    modules: Sequence[tuple[StrOrPromise, list[Permission]]]
+    kinds: Mapping[str, Kind]
+
+    @cached_property
+    def permissions(self) -> dict[str, Permission]:
+        return {permission.code: permission for _name, group in self.modules for permission in group}
+
+    @cached_property
+    def codes(self) -> frozenset[str]:
+        return frozenset(self.permissions)
+
+    @cached_property
+    def actions(self) -> list[str]:
+        """Of any kind."""
+        return list(dict.fromkeys(str(action) for kind in self.kinds.values() for action in kind.actions))
+
+    def codes_of(self, preset: Preset) -> frozenset[str]:
+        return self.complete(code for code, permission in self.permissions.items() if preset in permission.presets)
+
+    def complete(self, codes: Iterable[str]) -> frozenset[str]:
+        """`codes`, checked, with all that they include."""
+        given = frozenset(codes)
+        if unknown := given - self.codes:
+            raise invalid("permissions", _("Unknown permissions: %(codes)s.") % {"codes": listed(sorted(unknown))})
+        return given.union(*(self.permissions[code].included for code in given))
+
+    def in_order(self, codes: Iterable[str]) -> list[Permission]:
+        wanted = set(codes)
+        return [permission for code, permission in self.permissions.items() if code in wanted]
+
+    def kinds_in(self, model: Any) -> list[Kind]:
+        """Those that a row of `model` can be."""
+        return [kind for kind in self.kinds.values() if issubclass(kind.model, model)]
 
 
-def in_order(codes: Iterable[str]) -> list[Permission]:
-    wanted = set(codes)
-    return [permission for code, permission in PERMISSIONS.items() if code in wanted]
+#: What every account has.
+BUILT_IN = Catalogue(MODULES, REGISTRY)
 
 
-def retired_role(name: str) -> str | None:
-    return next((retired for retired in RETIRED_ROLES if fold(retired) == fold(name)), None)
+def of(holder: InAccount) -> Catalogue:
+    return BUILT_IN
 
 
-def retirement_notice(retired: str) -> str:
-    message = gettext("The role %(old)s was retired. Its replacement is %(new)s.")
-    return message % {"old": retired, "new": RETIRED_ROLES[retired].label}
+# Release 1.0's names, which speak of the built-in permissions alone.
+ALL, codes_of, complete, in_order = BUILT_IN.codes, BUILT_IN.codes_of, BUILT_IN.complete, BUILT_IN.in_order

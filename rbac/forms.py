@@ -3,6 +3,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
+from accounts.actor import Actor
 from accounts.models import Member
 from rbac import catalogue
 from rbac.console.forms import DateTimeField, Form, ObjectForm
@@ -12,9 +13,10 @@ from rbac.models import Role
 
 class PermissionTicks(forms.CheckboxSelectMultiple):
     template_name = "forms/permissions.html"
+    known = catalogue.BUILT_IN
 
     def create_option(self, name: str, value: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return {**super().create_option(name, value, *args, **kwargs), "permission": catalogue.PERMISSIONS[value]}
+        return {**super().create_option(name, value, *args, **kwargs), "permission": self.known.permissions[value]}
 
 
 class PermissionsField(forms.MultipleChoiceField):
@@ -23,9 +25,14 @@ class PermissionsField(forms.MultipleChoiceField):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(choices=self.by_module, required=False, **kwargs)
 
+    def bind(self, actor: Actor) -> None:
+        ticks: Any = self.widget
+        ticks.known = catalogue.of(actor)
+        self.choices = self.by_module(ticks.known)
+
     @staticmethod
-    def by_module() -> list[Any]:
-        return [(module, [(each.code, each.name) for each in group]) for module, group in catalogue.MODULES]
+    def by_module(known: catalogue.Catalogue = catalogue.BUILT_IN) -> list[Any]:
+        return [(module, [(each.code, each.name) for each in group]) for module, group in known.modules]
 
 
 class RoleForm(ObjectForm[Role]):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ MOST_GROUPS = 30
 
 class Access(NamedTuple):
     permissions: frozenset[str] = frozenset()
-    actions: frozenset[tuple[Key, Action]] = frozenset()
+    actions: frozenset[tuple[Key, str]] = frozenset()
     #: Those of both that the member has now either way, each with the time from which the change shows.
     later: frozenset[tuple[Any, datetime]] = frozenset()
 
@@ -88,17 +88,17 @@ class Impact:
         ).hexdigest()[:32]
 
     def describe(self, access: Access) -> dict[str, Any]:
-        by_object = defaultdict(set)
+        by_object, known = defaultdict(set), catalogue.of(self.actor)
         for key, action in access.actions:
             by_object[key].add(action)
         visible = sorted(key for key in by_object if key in self.names)
         return {
-            "permissions": [permission.code for permission in catalogue.in_order(access.permissions)],
+            "permissions": _in_order(access.permissions, known.permissions),
             "objects": [
                 {
                     **key._asdict(),
                     "name": self.names[key],
-                    "actions": [each for each in policy.OBJECT_ACTIONS if each in by_object[key]],
+                    "actions": _in_order(by_object[key], known.kinds[key.kind].actions),
                 }
                 for key in visible[:MOST_OBJECTS_NAMED]
             ],
@@ -179,6 +179,11 @@ class Watch:
         self.still_tied = lambda: kept.ties(group, {member for tie, member in before if tie == "member"})
         # Everyone could view a team that is now gone.
         self.members = lambda: {member for _tie, member in before ^ now} | leavers if (now := ties()) else None
+
+
+def _in_order(names: Collection[str], order: Collection[str]) -> list[str]:
+    """Those that the change itself would bring about come last."""
+    return [name for name in order if name in names] + sorted(name for name in names if name not in order)
 
 
 def _compare(before: Ledger, after: Ledger) -> dict[int, Change]:

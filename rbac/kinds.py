@@ -7,6 +7,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django.urls import reverse
+from django.utils.translation import pgettext_lazy
 from django_stubs_ext import StrOrPromise
 
 from rbac.models import Guarded, Reach
@@ -24,6 +25,17 @@ class Action(StrEnum):
 
 
 OBJECT_ACTIONS = (Action.VIEW, Action.CHANGE, Action.DELETE, Action.SHARE)
+VERBS: dict[str, StrOrPromise] = {
+    Action.VIEW: pgettext_lazy("action", "view"),
+    Action.CHANGE: pgettext_lazy("action", "change"),
+    Action.DELETE: pgettext_lazy("action", "delete"),
+    Action.SHARE: pgettext_lazy("action", "share"),
+}
+
+
+def verb(action: str) -> str:
+    """As a page words it."""
+    return str(VERBS.get(action, action))
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +79,10 @@ class Kind:
     rules: Mapping[Action, Rule]
     #: What members and programs can ask about, in the order in which it is shown.
     actions: Mapping[str, Rule]
+
+    def rule(self, action: str) -> Rule | None:
+        """An `Action` is one of Twokey's own. Any other name is one of `actions`."""
+        return self.rules.get(action) if isinstance(action, Action) else self.actions.get(action)
 
     def objects(self) -> QuerySet[Any]:
         return self.model._default_manager.all()

@@ -54,7 +54,7 @@ def build(actor: Actor) -> Matrix:
                 [level(permissions, codes) for codes in held],
                 [Row(permission, [permission.code in codes for codes in held]) for permission in permissions],
             )
-            for name, permissions in catalogue.MODULES
+            for name, permissions in catalogue.of(actor).modules
         ],
     )
 

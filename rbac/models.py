@@ -15,7 +15,7 @@ from accounts.models import Account, Member
 from common.errors import invalid
 from common.models import Editable, Snapshot
 from common.text import fold, validate_one_line, with_end
-from rbac import catalogue
+from rbac.permissions import Preset, retired_role, retirement_notice
 
 
 class Named(Editable):
@@ -55,7 +55,7 @@ class UniquelyNamed(Named):
 
 
 class Role(UniquelyNamed):
-    preset = models.CharField(max_length=16, choices=catalogue.Preset, blank=True)
+    preset = models.CharField(max_length=16, choices=Preset, blank=True)
     is_enabled = models.BooleanField(
         _("enabled"), default=True, help_text=_("A disabled role keeps its members, and grants them nothing.")
     )
@@ -68,8 +68,8 @@ class Role(UniquelyNamed):
         constraints = (models.UniqueConstraint(fields=["account", "name_key"], name="role_name_unique"),)
 
     def clean(self) -> None:
-        if retired := catalogue.retired_role(self.name):
-            raise invalid("name", catalogue.retirement_notice(retired))
+        if retired := retired_role(self.name):
+            raise invalid("name", retirement_notice(retired))
         super().clean()
 
     @property

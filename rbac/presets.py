@@ -19,7 +19,7 @@ DESCRIPTIONS = {
 def create(account: Account) -> None:
     for preset in Preset:
         role = Role.objects.create(account=account, name=preset.label, description=DESCRIPTIONS[preset], preset=preset)
-        store_permissions(role, catalogue.codes_of(preset))
+        store_permissions(role, catalogue.of(account).codes_of(preset))
 
 
 def get(account_id: int, preset: Preset) -> Role:
@@ -35,6 +35,6 @@ def store_permissions(role: Role, codes: frozenset[str]) -> None:
 def follow_catalogue(**kwargs: Any) -> None:
     """Runs after `migrate`, as Django's own permissions do, so an upgrade reaches every account."""
     if RolePermission._meta.db_table in connection.introspection.table_names():
-        for role in Role.objects.exclude(preset="").only("preset").prefetch_related("entries"):
-            if role.permissions != (codes := catalogue.codes_of(Preset(role.preset))):
+        for role in Role.objects.exclude(preset="").only("preset", "account").prefetch_related("entries"):
+            if role.permissions != (codes := catalogue.of(role).codes_of(Preset(role.preset))):
                 store_permissions(role, codes)

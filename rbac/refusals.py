@@ -11,7 +11,7 @@ from audit import log as audit
 from audit.models import Outcome
 from common.errors import Refusal
 from common.text import listed, moment, some
-from rbac import catalogue
+from rbac.catalogue import BUILT_IN, Catalogue
 from rbac.models import Guarded, Reach
 
 
@@ -20,8 +20,8 @@ class MissingPermission(Refusal):
 
     code = "functional_permission_required"
 
-    def __init__(self, code: str) -> None:
-        self.permission = catalogue.PERMISSIONS[code]
+    def __init__(self, code: str, known: Catalogue = BUILT_IN) -> None:
+        self.permission = known.permissions[code]
         message = _("You need the permission %(name)s (%(code)s).")
         super().__init__(message % {"name": self.permission, "code": code}, permission=code)
 
@@ -41,16 +41,16 @@ class Escalation(Refusal):
     code = "escalation_refused"
 
     @classmethod
-    def over(cls, codes: Iterable[str]) -> "Escalation":
-        lacking = catalogue.in_order(codes)
+    def over(cls, codes: Iterable[str], known: Catalogue = BUILT_IN) -> "Escalation":
+        lacking = known.in_order(codes)
         message = _("Nobody hands out or takes away what they lack, and you lack: %(names)s.")
         names = listed(f"{permission} ({permission.code})" for permission in lacking)
         return cls(message % {"names": names}, permissions=[permission.code for permission in lacking])
 
     @classmethod
-    def beyond(cls, ends: Mapping[str, datetime]) -> "Escalation":
+    def beyond(cls, ends: Mapping[str, datetime], known: Catalogue = BUILT_IN) -> "Escalation":
         """`ends` has the time until which the actor holds each permission that they would give for longer."""
-        fleeting, first = catalogue.in_order(ends), min(ends.values())
+        fleeting, first = known.in_order(ends), min(ends.values())
         message = _(
             "Nobody hands out longer than they hold. You can give this until %(end)s at most, when you lose: %(names)s."
         )

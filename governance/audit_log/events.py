@@ -18,10 +18,10 @@ from common.errors import invalid
 from common.search import matching
 from common.tables.writer import csv_lines, download
 from common.text import validate_year
-from rbac import policy
+from rbac import catalogue, policy
 from rbac.policy import Action
 from rbac.policy.rules import RULES
-from resources.models import KINDS, Resource
+from resources.models import Resource
 
 CSV_COLUMNS = (
     *("id", "time", "actor", "actor_label", "key", "key_label", "action", "target_kind", "target_id"),
@@ -46,12 +46,15 @@ def readable(actor: Actor) -> QuerySet[AuditEvent]:
 
     They are blanked in SQL, so that no search, export or page can reach what is behind them.
     """
-    kinds = [kind for kind in RULES if policy.holds(actor, RULES[kind][Action.VIEW].permission)]
+    resources = [kind.name for kind in catalogue.of(actor).kinds_in(Resource)]
+    others = [
+        kind for kind in RULES if kind not in resources and policy.holds(actor, RULES[kind][Action.VIEW].permission)
+    ]
     deletions = AuditEvent.objects.filter(
         account_id=actor.account_id,
         target_id=OuterRef("target_id"),
-        target_kind__in=[kind for kind in kinds if kind in KINDS],
-        action__in=[f"{kind}.delete" for kind in KINDS],
+        target_kind__in=[kind.name for kind in policy.readable_kinds(actor, Resource)],
+        action__in=[f"{kind}.delete" for kind in resources],
         outcome=Outcome.SUCCESS,
     )
     may_view_resource = (
@@ -59,9 +62,8 @@ def readable(actor: Actor) -> QuerySet[AuditEvent]:
         # Of a private object that is gone, the owner is the only insider still known.
         | Exists(deletions if actor.member.is_owner else deletions.filter(target_is_private=False))
     )
-    is_open = Q(target_kind__in=["", *(kind for kind in kinds if kind not in KINDS)])
-    is_open |= Q(may_view_resource, target_kind__in=list(KINDS))
-    withheld = [action for action, kind in ALSO_ABOUT.items() if kind not in kinds]
+    is_open = Q(target_kind__in=["", *others]) | Q(may_view_resource, target_kind__in=resources)
+    withheld = [action for action, kind in ALSO_ABOUT.items() if kind not in others]
     return policy.scope(actor, Action.VIEW, AuditEvent.objects.defer("target_label", "changes")).annotate(
         name=Case(When(is_open, then=F("target_label")), default=Value(None), output_field=TextField()),
         content=Case(When(is_open & ~Q(action__in=withheld), then=F("changes")), output_field=Changes()),

@@ -10,10 +10,11 @@ from common.api.fields import IdField, QuerySerializer, Serializer
 from common.api.pagination import CursorPagination
 from common.models import kind_of
 from governance.explorer import explain, panel
-from governance.objects import GUARDED, find_object
+from governance.objects import find_object
 from rbac import policy
 from rbac.api.base import DeclaredViewSet
-from rbac.api.guarded import ACTIONS, ObjectSerializer
+from rbac.api.guarded import ObjectSerializer
+from rbac.api.names import ActionField, KindField
 from rbac.policy import Action
 
 
@@ -30,7 +31,7 @@ def role_ids() -> Any:
 
 class PanelRowSerializer(Serializer):
     member = serializers.IntegerField(source="member.pk")
-    actions = serializers.ListField(child=serializers.ChoiceField(ACTIONS))
+    actions = serializers.ListField(child=serializers.CharField())
     roles = role_ids()
     paths = PathSerializer(many=True)
     blocked_by = serializers.CharField(allow_null=True, help_text="The permission that their role lacks.")
@@ -53,8 +54,8 @@ class PanelViewSet(DeclaredViewSet[Any]):
 
 class QuestionSerializer(QuerySerializer):
     member = IdField(required=False, help_text="By default, you.")
-    action = serializers.ChoiceField(ACTIONS)
-    kind = serializers.ChoiceField(list(GUARDED))
+    action = ActionField(help_text="`view`, `change`, `delete`, `share`, or one of the kind's own.")
+    kind = KindField()
     id = IdField()
 
 
@@ -80,14 +81,14 @@ class ExplanationSerializer(Serializer):
 
 
 class ReachQuerySerializer(QuerySerializer):
-    can = serializers.ChoiceField(ACTIONS, default="view")
+    can = ActionField(default="view")
 
 
 class ReachedSerializer(ObjectSerializer):
     actions = serializers.SerializerMethodField()
 
-    @extend_schema_field(serializers.ListField(child=serializers.ChoiceField(ACTIONS)))
-    def get_actions(self, obj: Any) -> list[Action]:
+    @extend_schema_field(serializers.ListField(child=serializers.CharField()))
+    def get_actions(self, obj: Any) -> list[str]:
         return policy.allowed_actions(self.context["subject"], obj)
 
 
@@ -107,14 +108,14 @@ class ExplorerViewSet(DeclaredViewSet[Any]):
     def explain(self, request: Request) -> Response:
         asked = self.query(QuestionSerializer)
         member = explain.subject(self.actor, asked.get("member", self.actor.member.pk))
-        found = explain.explain(member, Action(asked["action"]), find_object(self.actor, asked["kind"], asked["id"]))
+        found = explain.explain(member, asked["action"], find_object(self.actor, asked["kind"], asked["id"]))
         return Response(ExplanationSerializer(found).data)
 
     @extend_schema(parameters=[ReachQuerySerializer], responses=ReachSerializer)
     def reach(self, request: Request, pk: int) -> Response:
         member = explain.subject(self.actor, pk)
         found, pages = (
-            explain.reachable(self.actor, member, Action(self.query(ReachQuerySerializer)["can"])),
+            explain.reachable(self.actor, member, self.query(ReachQuerySerializer)["can"]),
             CursorPagination(),
         )
         rows = pages.paginate_queryset(found.resources, request)

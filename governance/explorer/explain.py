@@ -58,7 +58,7 @@ def subject(actor: Actor, member_id: int | None) -> Member:
     return policy.find(actor, Action.VIEW, Member.objects.all(), member_id)
 
 
-def explain(member: Member, action: Action, obj: Guarded) -> Explanation:
+def explain(member: Member, action: str, obj: Guarded) -> Explanation:
     """The caller has made sure that the asker may ask about `member`, and may view `obj`."""
     decision = policy.decide(Actor(member), action, obj)
     if decision.rule is None:
@@ -68,7 +68,7 @@ def explain(member: Member, action: Action, obj: Guarded) -> Explanation:
     return Explanation(member, decision, decision.rule, roles, data_paths(obj, [member])[member.pk], remedies)
 
 
-def reachable(actor: Actor, member: Member, action: Action) -> Reachable:
+def reachable(actor: Actor, member: Member, action: str) -> Reachable:
     theirs = policy.scope(Actor(member), action, Resource.objects.all())
     shown = policy.scope(actor, Action.VIEW, theirs)
     hidden = theirs.filter(~policy.scope_filter(actor, Action.VIEW, Resource)).count()

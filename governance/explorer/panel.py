@@ -9,15 +9,15 @@ from accounts.models import Member
 from common.models import kind_of
 from governance.explorer.paths import Path, data_paths, role_paths
 from rbac import grants, policy
+from rbac.catalogue import Catalogue
 from rbac.models import Guarded, Reach, Role
-from rbac.policy import Action
 from rbac.policy.ledger import Key, ledger
 
 
 @dataclass(frozen=True)
 class Row:
     member: Member
-    actions: list[Action]
+    actions: list[str]
     roles: list[Role]
     paths: list[Path]
     #: The functional permission for want of which the member cannot use their data permission.
@@ -26,37 +26,40 @@ class Row:
 
 
 def people(obj: Guarded) -> QuerySet[Member]:
-    """Those who can view it, and those whom it names though their role stops them. The named come first."""
-    named = policy.insiders(obj, Reach.VIEW).values("pk")
-    found = policy.holders(obj.account_id).filter(
-        Q(pk__in=policy.who_can(Action.VIEW, obj).values("pk")) | Q(pk__in=named)
-    )
-    return found.order_by(Case(When(pk__in=named, then=0), default=1), "email")
+    """Those who can do anything to it, and those whom it names though their role stops them. The named come first."""
+    named, kind = policy.insiders(obj, Reach.VIEW).values("pk"), policy.kind_of_object(obj)
+    found = Q(pk__in=named)
+    for action in {rule: name for name, rule in kind.actions.items() if rule.reach is Reach.VIEW}.values():
+        found |= Q(pk__in=policy.who_can(action, obj).values("pk"))
+    return policy.holders(obj.account_id).filter(found).order_by(Case(When(pk__in=named, then=0), default=1), "email")
 
 
 def rows(obj: Guarded, members: Sequence[Member]) -> list[Row]:
     key = Key(kind_of(obj), obj.pk)
     facts = ledger(obj.account_id, [member.pk for member in members], {grants.tables(type(obj)).model: [obj.pk]})
-    rules = {action: rule for action in (Action.VIEW, Action.CHANGE) if (rule := policy.rule_for(key.kind, action))}
-    roles = {action: role_paths(members, rule.permission) for action, rule in rules.items()}
+    rules = facts.known.kinds[key.kind].actions
+    carriers = {code: role_paths(members, code) for code in {rule.permission for rule in rules.values()} if code}
     paths = data_paths(obj, members)
-    found = []
-    for member in members:
+
+    def row(member: Member) -> Row:
         can, types = facts.actions(member.pk, key), {path.type for path in paths[member.pk]}
         reach = facts.granted.get((member.pk, key), Reach.NONE)
-        found.append(
-            Row(
-                member,
-                actions=[action for action in policy.OBJECT_ACTIONS if action in can],
-                roles=[each.role for each in roles[Action.CHANGE if Action.CHANGE in can else Action.VIEW][member.pk]],
-                paths=paths[member.pk],
-                blocked_by=next(
-                    (rule.permission for action, rule in rules.items() if reach >= rule.reach and action not in can),
-                    None,
-                ),
-                is_creator_outside_team="creator" in types
-                and not types & {"team", "owner"}
-                and bool(obj.responsible_team),
-            )
+        used = _strongest(facts.known, {rules[action].permission for action in can})
+        blocked = (rule.permission for action, rule in rules.items() if reach >= rule.reach and action not in can)
+        is_outside = "creator" in types and not types & {"team", "owner"} and bool(obj.responsible_team)
+        return Row(
+            member,
+            actions=[action for action in rules if action in can],
+            roles=list(dict.fromkeys(each.role for code in used for each in carriers[code][member.pk])),
+            paths=paths[member.pk],
+            blocked_by=next(blocked, None),
+            is_creator_outside_team=is_outside,
         )
-    return found
+
+    return [row(member) for member in members]
+
+
+def _strongest(known: Catalogue, codes: set[str | None]) -> list[str]:
+    """Less those that another of them includes."""
+    permissions = known.in_order(filter(None, codes))
+    return [each.code for each in permissions if not any(each.code in other.included for other in permissions)]

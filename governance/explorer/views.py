@@ -5,6 +5,7 @@ from django.contrib import admin
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
+from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
@@ -13,7 +14,7 @@ from accounts.authentication import actor_of
 from accounts.models import Member
 from governance.explorer import explain, panel
 from governance.objects import find_object
-from rbac import policy
+from rbac import catalogue, kinds, policy
 from rbac.console import pickers
 from rbac.console.forms import Form, reporting
 from rbac.console.pickers import ReferenceField
@@ -38,16 +39,7 @@ def access_panel(request: HttpRequest, kind: str, pk: int) -> HttpResponse:
 
 class QuestionForm(Form):
     member = ReferenceField(Member, label=gettext_lazy("Can"), required=False, placeholder=gettext_lazy("I"))
-    action = forms.ChoiceField(
-        label=gettext_lazy("Do this"),
-        required=False,
-        choices=[
-            ("view", gettext_lazy("View")),
-            ("change", gettext_lazy("Change")),
-            ("delete", gettext_lazy("Delete")),
-            ("share", gettext_lazy("Share")),
-        ],
-    )
+    action = forms.ChoiceField(label=gettext_lazy("Do this"), required=False)
     resource = ReferenceField(
         Resource,
         route="pick_resource",
@@ -56,6 +48,11 @@ class QuestionForm(Form):
         placeholder=gettext_lazy("Any"),
     )
     team = ReferenceField(Team, label=gettext_lazy("Or to a team"), required=False)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["action"]
+        field.choices = [(name, capfirst(kinds.verb(name))) for name in catalogue.of(self.actor).actions]
 
 
 @any_member
@@ -76,7 +73,7 @@ def explorer(request: HttpRequest) -> HttpResponse:
 def _answer(
     request: HttpRequest, actor: Actor, member: int | None, action: str, resource: int | None, team: int | None
 ) -> dict[str, Any]:
-    subject, asked = explain.subject(actor, member or actor.member.pk), Action(action or Action.VIEW)
+    subject, asked = explain.subject(actor, member or actor.member.pk), action or "view"
     if resource or team:
         obj = policy.resolve_one(actor, Resource, resource, "resource") or find_object(actor, "team", team)
         return {"asked": asked, "target": obj, "explanation": explain.explain(subject, asked, obj)}

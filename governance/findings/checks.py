@@ -202,14 +202,11 @@ def named(actor: Actor, slug: str) -> Finding:
 def permission_table(actor: Actor) -> Iterator[str]:
     """Every member against every permission, as CSV."""
     policy.require_permission(actor, "audit.read")
-    held = ledger(actor.account_id).permissions
-    cells = {
-        codes: ["yes" if code in codes else "" for code in catalogue.PERMISSIONS]
-        for codes in {frozenset(), *held.values()}
-    }
+    held, known = ledger(actor.account_id).permissions, catalogue.of(actor).permissions
+    cells = {codes: ["yes" if code in codes else "" for code in known] for codes in {frozenset(), *held.values()}}
     members = in_order(policy.scope(actor, Action.VIEW, Member.objects.only("email", "name", "status")), "email")
     rows = ([each.email, each.name, each.status, *cells[held.get(each.pk, frozenset())]] for each in members)
-    return csv_lines(["email", "name", "status", *catalogue.PERMISSIONS], rows)
+    return csv_lines(["email", "name", "status", *known], rows)
 
 
 def _until(holder: object, row: Any) -> str:

@@ -10,13 +10,13 @@ from common.tables.decoding import Unreadable, decode
 from common.tables.sources import read_bytes
 from common.text import CONTROL, fold, listed
 from rbac import catalogue
-from rbac.catalogue import Preset
+from rbac.catalogue import BUILT_IN, Preset
 
 #: What each retired preset could do, in today's codes.
 RETIRED_PERMISSIONS = {
-    "Account.Admin": catalogue.ALL,
-    "Fin.Admin": catalogue.complete(["payment.manage"]),
-    "Tech.Admin": catalogue.complete(
+    "Account.Admin": BUILT_IN.codes,
+    "Fin.Admin": BUILT_IN.complete(["payment.manage"]),
+    "Tech.Admin": BUILT_IN.complete(
         ["members.manage", "roles.manage", "teams.manage", "sso.manage", "api_keys.manage", "audit.read"]
     ),
 }
@@ -31,7 +31,7 @@ class CustomRole:
     @property
     def lost(self) -> list[str]:
         """The codes that today's catalogue does not have. Only Monitors has dropped any."""
-        return sorted(self.codes - catalogue.ALL)
+        return sorted(self.codes - BUILT_IN.codes)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def describe(
         before |= RETIRED_PERMISSIONS[old] if old else today[fold(name)]
         before |= custom[fold(name)].codes if fold(name) in custom else set()
     after = kept | {code for name in new_roles(old_roles, held) for code in today[fold(name)]}
-    gained, lost = sorted(after - before), sorted(before - after)
+    gained, lost = sorted((after - before) & BUILT_IN.codes), sorted(before - after)
     is_elevated = "Fin.Admin" in retired.values() and bool(gained)
     notes = [] if old_roles or held else [_("No role becomes Responder: granted automatically.")]
     for name, old in retired.items():

@@ -107,7 +107,7 @@ class Plan:
             yield row
 
     def _draft_role(self, role: legacy.CustomRole) -> None:
-        key, codes = fold(role.name), catalogue.complete(role.codes & catalogue.ALL)
+        key, codes = fold(role.name), catalogue.BUILT_IN.complete(role.codes & catalogue.BUILT_IN.codes)
         try:
             self.roles[key] = draft_role(self.actor, codes, name=role.name, description=role.description)
         except ValidationError as error:

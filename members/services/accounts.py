@@ -47,7 +47,7 @@ def update_account(*, actor: Actor, account: Account, **fields: Any) -> Account:
 def require_owner(actor: Actor) -> None:
     if not actor.member.is_owner or actor.agent not in ("", OPERATOR):
         raise Refusal(_("Only the owner can transfer ownership."), code="owner_required")
-    policy.require_holding(actor, catalogue.ALL)  # not by a narrowed key
+    policy.require_holding(actor, catalogue.of(actor).codes)  # not by a narrowed key
 
 
 @account_write

@@ -72,7 +72,7 @@ def _save(actor: Actor, key: ApiKey, fields: dict[str, Any]) -> None:
             raise invalid(
                 "permissions", _("Only a personal key can be narrowed. A service key's purpose is its scope.")
             )
-        fields["permissions"] = sorted(catalogue.complete(fields["permissions"]))
+        fields["permissions"] = sorted(catalogue.of(actor).complete(fields["permissions"]))
     old_end = key.expires_at
     key.assign(fields)
     is_lent_anew = bool(key.secret) or key.outlives(old_end)

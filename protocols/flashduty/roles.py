@@ -1,3 +1,4 @@
+import hashlib
 import zlib
 from typing import Any
 
@@ -15,7 +16,7 @@ from rbac.services import assignments, roles
 
 MANAGE = "roles.manage"
 #: From the code and not its place in the catalogue, so that a new permission renumbers nothing.
-IDS = {code: zlib.crc32(code.encode()) % 10**6 for code in catalogue.PERMISSIONS}
+IDS = {code: zlib.crc32(code.encode()) % 10**6 for code in catalogue.BUILT_IN.permissions}
 CODES = {number: code for code, number in IDS.items()}
 SCOPES = {
     **dict.fromkeys(("members", "roles", "teams", "sso", "audit", "api_keys", "payment", "onboarding"), "organization"),
@@ -33,6 +34,11 @@ SCOPES = {
 }
 
 
+def id_of(code: str) -> int:
+    """The others get a wider range, in which thousands of them do not meet."""
+    return IDS.get(code) or 10**6 + int.from_bytes(hashlib.sha256(code.encode()).digest()[:6])
+
+
 def visible(actor: Actor) -> Any:
     return with_last_change(policy.scope(actor, Action.VIEW, Role.objects.prefetch_related("entries")))
 
@@ -47,7 +53,7 @@ def item(role: Any) -> Body:
         "role_name": role.name,
         "description": role.description,
         "status": "enabled" if role.is_enabled else "disabled",
-        "permission_ids": sorted(IDS[code] for code in role.permissions),
+        "permission_ids": sorted(id_of(code) for code in role.permissions),
         "editable": not role.is_preset,
         "created_at": int(role.created_at.timestamp()),
         "updated_at": int(role.updated_at.timestamp()),
@@ -77,9 +83,10 @@ def role_list(actor: Actor, body: Body) -> Body:
 def upsert(actor: Actor, body: Body) -> Body:
     fields = {"name": body["role_name"], **{name: body[name] for name in ("description",) if name in body}}
     if "permission_ids" in body:
-        if unknown := set(body["permission_ids"]) - CODES.keys():
+        codes = {id_of(code): code for code in catalogue.of(actor).codes}
+        if unknown := set(body["permission_ids"]) - codes.keys():
             raise invalid("permission_ids", f"Unknown: {sorted(unknown)}. Take them from role/permission/list.")
-        fields["permissions"] = [CODES[number] for number in body["permission_ids"]]
+        fields["permissions"] = [codes[number] for number in body["permission_ids"]]
     role = (
         roles.update_role(actor=actor, role=find(actor, body), **fields)
         if body.get("role_id")
@@ -130,7 +137,8 @@ def permission_list(actor: Actor, body: Body) -> Body:
     granted = {
         code for role in policy.resolve(actor, Role, body.get("role_ids", ()), "role_ids") for code in role.permissions
     }
-    listed = catalogue.in_order(granted if body.get("role_ids") and not body["with_all"] else catalogue.ALL)
+    known = catalogue.of(actor)
+    listed = known.in_order(granted if body.get("role_ids") and not body["with_all"] else known.codes)
     return {
         "items": [
             _permission(each) | ({"is_granted": each.code in granted} if body["with_all"] else {}) for each in listed
@@ -148,13 +156,13 @@ def permission_list(actor: Actor, body: Body) -> Body:
 def factor_list(actor: Actor, body: Body) -> list[Body]:
     """One code governs the API, the button and the menu alike, so each permission is one factor."""
     is_wanted = "api" in (body.get("factor_types") or ["api"])
-    return [{"factor_name": code, "factor_type": "api"} for code in catalogue.PERMISSIONS if is_wanted]
+    return [{"factor_name": code, "factor_type": "api"} for code in catalogue.of(actor).permissions if is_wanted]
 
 
 def _permission(permission: catalogue.Permission) -> Body:
     subject = permission.code.partition(".")[0]
     return {
-        "id": IDS[permission.code],
+        "id": id_of(permission.code),
         "permission_name": permission.name,
         "permission_type": permission.type,
         "description": permission.description,

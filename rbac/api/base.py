@@ -113,7 +113,7 @@ class DeclaredViewSet(viewsets.GenericViewSet[M]):
         return self._parse(serializer(data=self.request.data, context=self.get_serializer_context(), **options))
 
     def query(self, serializer: type[serializers.BaseSerializer[Any]]) -> Any:
-        return self._parse(serializer(data=self.request.query_params.dict()))
+        return self._parse(serializer(data=self.request.query_params.dict(), context=self.get_serializer_context()))
 
     def page(self, queryset: Any, serializer: type[serializers.BaseSerializer[Any]]) -> Response:
         rows = self.paginate_queryset(queryset)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeVar
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
-from django_filters import ChoiceFilter, FilterSet
+from django_filters import CharFilter, FilterSet
 from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.decorators import action
@@ -14,7 +14,8 @@ from rest_framework.response import Response
 
 from accounts.authentication import actor_of
 from common.api.fields import IdField, ModelSerializer, Serializer
-from rbac import policy
+from common.errors import invalid
+from rbac import catalogue, policy
 from rbac.api.base import PolicyViewSet
 from rbac.models import Guarded
 from rbac.policy import Action
@@ -29,8 +30,8 @@ class GuardedSerializer(ModelSerializer[G]):
     creator = serializers.IntegerField(source="creator_id", read_only=True)
     allowed_actions = serializers.SerializerMethodField()
 
-    @extend_schema_field(serializers.ListField(child=serializers.ChoiceField(ACTIONS)))
-    def get_allowed_actions(self, obj: G) -> list[Action]:
+    @extend_schema_field(serializers.ListField(child=serializers.CharField()))
+    def get_allowed_actions(self, obj: G) -> list[str]:
         return policy.allowed_actions(actor_of(self.context["request"]), obj)
 
 
@@ -47,10 +48,13 @@ class HandOverSerializer(Serializer):
 
 
 class GuardedFilters(FilterSet):  # type: ignore[misc]
-    can = ChoiceFilter(choices=ACTIONS, method="by_action", help_text="Only those that I may do this to.")
+    can = CharFilter(method="by_action", help_text="Only those that I may do this to, such as `change`.")
 
     def by_action(self, queryset: Any, name: str, value: str) -> Any:
-        return policy.scope(actor_of(self.request), Action(value), queryset)
+        actor = actor_of(self.request)
+        if value not in catalogue.of(actor).actions:
+            raise invalid(name, _("This is not one of the choices."))
+        return policy.scope(actor, value, queryset)
 
 
 class GuardedViewSet(PolicyViewSet[G]):

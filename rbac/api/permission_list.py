@@ -30,7 +30,7 @@ class PermissionViewSet(DeclaredViewSet[Any]):
         words = request.query_params.get("search", "").lower().split()
         found = [
             permission
-            for permission in PermissionSerializer(catalogue.PERMISSIONS.values(), many=True).data
+            for permission in PermissionSerializer(catalogue.of(self.actor).permissions.values(), many=True).data
             if all(word in " ".join(permission.values()).lower() for word in words)
         ]
         return CursorPagination().page_of(found, request)

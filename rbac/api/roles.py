@@ -7,15 +7,15 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from common.api.fields import DateTimeField, IdsField, ModelSerializer, Serializer
-from rbac import catalogue
 from rbac.api.base import PolicyViewSet
+from rbac.api.names import CodeField
 from rbac.models import Role, RoleAssignment
 from rbac.policy import Action
 from rbac.services import assignments, roles
 
 
 class CodesField(serializers.ListField):
-    child = serializers.ChoiceField(list(catalogue.PERMISSIONS))
+    child = CodeField()
 
     def to_representation(self, data: Any) -> list[str]:
         return sorted(data)

@@ -18,7 +18,6 @@ from common.errors import NotAuthenticated, NotFound, Problem, Refusal, Stale, b
 from common.models import Editable
 from common.text import time_zones, validate_year
 from rbac import attempts
-from rbac.console.pickers import ReferenceField
 from rbac.refusals import MissingDataPermission, MissingPermission
 
 E = TypeVar("E", bound=Editable)
@@ -90,7 +89,7 @@ class WithActor(ServiceForm):
         super().__init__(*args, **kwargs)
         self.actor = actor
         for field in self.fields.values():
-            if isinstance(field, ReferenceField):
+            if hasattr(field, "bind"):  # its choices depend on who is choosing
                 field.bind(actor)
 
 

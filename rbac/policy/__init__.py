@@ -1,7 +1,13 @@
 """The one policy. Every page, route, command, picker and protocol asks it; nothing else knows a rule.
 
-`decide`, `scope` and `who_can` are the same question asked of one object, of many objects and of
-many members. `require` adds the guards against escalation, and raises.
+Four functions matter:
+
+    decide(actor, action, obj)       May this member do this? The answer says which key is missing.
+    scope(actor, action, queryset)   To which of these objects? It filters in SQL.
+    who_can(action, obj)             Which members may?
+    require(actor, action, obj)      As `decide`, with the guards against escalation. It raises the refusal.
+
+Whatever gives access also calls `require_may_hand_out`. The other names are conveniences built on these.
 """
 
 from rbac.policy.decisions import Decision, Question, Reason, answer, answer_each, decide, held, holds
@@ -31,7 +37,9 @@ from rbac.policy.sets import (
     allowed_actions,
     holders,
     insiders,
+    kind_of_object,
     reachable,
+    readable_kinds,
     scope,
     scope_filter,
     scope_ids,
@@ -58,8 +66,10 @@ __all__ = [
     "holds",
     "id_of",
     "insiders",
+    "kind_of_object",
     "objection",
     "reachable",
+    "readable_kinds",
     "refusal",
     "require",
     "require_each",

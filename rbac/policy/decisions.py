@@ -16,12 +16,12 @@ from common.models import kind_of
 from common.sql import Row, Slot, Statement
 from rbac import catalogue
 from rbac.grants import tables
-from rbac.kinds import REGISTRY
+from rbac.kinds import REGISTRY, RULES, Kind
 from rbac.models import Guarded, Reach
 from rbac.policy import queries
-from rbac.policy.rules import Action, Rule, rule_for
+from rbac.policy.rules import Rule, rule_for
 
-Subject = models.Model | type[models.Model]
+Subject = models.Model | type[models.Model] | Kind
 
 
 class Reason(StrEnum):
@@ -77,7 +77,8 @@ class Question(NamedTuple):
 def held(actor: Actor) -> frozenset[str]:
     """The actor's functional permissions: one query, remembered until the request ends or writes."""
     if actor.held is None:
-        actor.held = _of_member(actor.member) & (catalogue.ALL if actor.narrowed_to is None else actor.narrowed_to)
+        own = _of_member(actor.member, catalogue.of(actor).codes)
+        actor.held = own if actor.narrowed_to is None else own & actor.narrowed_to
     return actor.held
 
 
@@ -85,15 +86,30 @@ def holds(actor: Actor, code: str | None) -> bool:
     return actor.member.is_active and (code is None or code in held(actor))
 
 
-def decide(actor: Actor, action: Action, subject: Subject) -> Decision:
-    """Given a model in place of an object, only the functional permission is in question."""
-    rule = rule_for(kind_of(subject), action)
+def rules_for(holder: catalogue.InAccount, action: str, subject: Subject) -> dict[str, Rule]:
+    """By kind. A model whose rows are of several kinds has a rule for each."""
+    if isinstance(subject, Kind):
+        kinds = [subject]
+    elif (name := kind_of(subject)) in RULES:  # without reading the catalogue, so that a decision is one statement
+        return {name: rule} if (rule := rule_for(name, action)) else {}
+    elif isinstance(subject, type):
+        kinds = catalogue.of(holder).kinds_in(subject)
+    else:
+        kinds = list(filter(None, [catalogue.of(holder).kinds.get(name)]))
+    return {kind.name: rule for kind in kinds if (rule := kind.rule(action))}
+
+
+def decide(actor: Actor, action: str, subject: Subject) -> Decision:
+    """Given a model or a kind in place of an object, only the functional permission is in question."""
+    rule, *others = rules_for(actor, action, subject).values() or [None]
+    if others:  # that of any one kind will do
+        rule = next((each for each in others if each and holds(actor, each.permission)), rule)
     if rule is None:
         return Decision(None)
     if isinstance(subject, Guarded):
         found = answer(Question(actor.account_id, actor.member.pk, rule, type(subject), kind_of(subject), subject.pk))
         return found.narrowed_to(actor.narrowed_to)
-    is_there = isinstance(subject, type) or (
+    is_there = isinstance(subject, type | Kind) or (
         getattr(subject, "account_id", None) == actor.account_id and not getattr(subject, "is_gone", False)
     )
     reach = Reach.INSIDER if is_there else Reach.NONE
@@ -169,12 +185,12 @@ def has_kind_column(model: type[models.Model]) -> bool:
     return any(field.name == "kind" for field in model._meta.fields)
 
 
-def _of_member(member: Member) -> frozenset[str]:
+def _of_member(member: Member, everything: frozenset[str]) -> frozenset[str]:
     if not member.is_active:
         return frozenset()
     if member.is_owner:
-        return catalogue.ALL
-    return catalogue.ALL.intersection(code for (code,) in _codes.all({"member": member.pk, "now": timezone.now()}))
+        return everything
+    return everything.intersection(code for (code,) in _codes.all({"member": member.pk, "now": timezone.now()}))
 
 
 @Statement

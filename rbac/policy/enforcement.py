@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from common.errors import NotFound, Refusal, invalid
+from rbac import catalogue
 from rbac.models import Guarded, Reach
 from rbac.policy import guards
 from rbac.policy.decisions import Reason, Subject, decide
@@ -22,12 +23,12 @@ P = ParamSpec("P")
 Ref = models.Model | int
 
 
-def require(actor: Actor, action: Action, subject: Subject) -> None:
+def require(actor: Actor, action: str, subject: Subject) -> None:
     require_keys(actor, action, subject)
     guards.check(actor, action, subject)
 
 
-def require_keys(actor: Actor, action: Action, subject: Subject) -> None:
+def require_keys(actor: Actor, action: str, subject: Subject) -> None:
     decision = decide(actor, action, subject)
     if decision:
         return
@@ -36,7 +37,7 @@ def require_keys(actor: Actor, action: Action, subject: Subject) -> None:
     if decision.reason is Reason.INACTIVE:
         raise Refusal(_("Only active members have any permission."), code=Reason.INACTIVE)
     if decision.reason is Reason.FUNCTIONAL and decision.rule.permission:
-        raise MissingPermission(decision.rule.permission)
+        raise MissingPermission(decision.rule.permission, catalogue.of(actor))
     if decision.reason is Reason.DATA and isinstance(subject, Guarded):
         raise MissingDataPermission(subject, decision.rule.reach)
     raise NotFound
@@ -48,7 +49,7 @@ def require_insider(actor: Actor, team: Guarded | None) -> None:
         raise MissingDataPermission(team, Reach.INSIDER)
 
 
-def require_each(actor: Actor, action: Action, objects: Sequence[Guarded]) -> None:
+def require_each(actor: Actor, action: str, objects: Sequence[Guarded]) -> None:
     """`require` for many objects of one kind, in one query."""
     if objects:
         named = type(objects[0])._default_manager.filter(pk__in=[obj.pk for obj in objects])
@@ -67,15 +68,15 @@ def objection(check: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> 
     return None
 
 
-def refusal(actor: Actor, action: Action, subject: Subject) -> Refusal | None:
+def refusal(actor: Actor, action: str, subject: Subject) -> Refusal | None:
     return objection(require, actor, action, subject)
 
 
-def allows(actor: Actor, action: Action, subject: Subject) -> bool:
+def allows(actor: Actor, action: str, subject: Subject) -> bool:
     return refusal(actor, action, subject) is None
 
 
-def find(actor: Actor, action: Action, queryset: "models.QuerySet[M]", pk: int | None) -> M:
+def find(actor: Actor, action: str, queryset: "models.QuerySet[M]", pk: int | None) -> M:
     """The object that a URL names, if the actor has both keys for `action` on it."""
     require_keys(actor, action, queryset.model)
     obj = scope(actor, Action.VIEW, queryset).filter(pk=pk).first()

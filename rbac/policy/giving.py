@@ -30,7 +30,7 @@ def require_may_hand_out(
     require_outranking(actor, to)
     require_unlocked(actor, to)
     if too_short := {code: end for code, end in ends(actor).items() if code in codes and outlasts(until, end)}:
-        raise Escalation.beyond(too_short)
+        raise Escalation.beyond(too_short, catalogue.of(actor))
 
 
 def require_may_stand_in(actor: Actor, member: Member) -> None:
@@ -59,20 +59,20 @@ def longest(actor: Actor, codes: Collection[str]) -> datetime | None:
 def require_permission(actor: Actor, *codes: str) -> None:
     for code in codes:
         if not holds(actor, code):
-            raise MissingPermission(code)
+            raise MissingPermission(code, catalogue.of(actor))
 
 
 def require_holding(actor: Actor, codes: Iterable[str]) -> None:
-    if lacking := catalogue.ALL.intersection(codes) - held(actor):
-        raise Escalation.over(lacking)
+    if lacking := catalogue.of(actor).codes.intersection(codes) - held(actor):
+        raise Escalation.over(lacking, catalogue.of(actor))
 
 
 def require_outranking(actor: Actor, members: Collection[Member]) -> None:
     """By what their roles give, active or not: an invited Admin is an Admin in waiting."""
-    if held(actor) == catalogue.ALL:
+    if held(actor) == catalogue.of(actor).codes:
         return
     if any(member.is_owner for member in members):
-        require_holding(actor, catalogue.ALL)
+        require_holding(actor, catalogue.of(actor).codes)
     theirs = queries.assignments().filter(member__in=[member.pk for member in members])
     require_holding(actor, theirs.values_list("role__entries__code", flat=True).distinct())
 
@@ -102,7 +102,7 @@ def giveable(actor: Actor, *, role: str, member: str) -> Q:
     if not holds(actor, "members.manage"):
         return Q(pk__in=[])
     unlocked = Q(**{f"{member}__is_external": False}) if actor.member.account.locks_external_members else Q()
-    if not (lacking := catalogue.ALL - held(actor)):
+    if not (lacking := catalogue.of(actor).codes - held(actor)):
         return unlocked
     in_role = RolePermission.objects.filter(role=OuterRef(role), code__in=lacking)
     in_member = queries.assignments().filter(member=OuterRef(member), role__entries__code__in=lacking)

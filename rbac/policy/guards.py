@@ -82,7 +82,7 @@ def require_may_issue(actor: Actor, key: ApiKey, *, is_lent_anew: bool = True) -
     require_permission(actor, *KEY_PURPOSES[key.purpose])
     if is_lent_anew:
         # A directory can remove any Admin.
-        powers = catalogue.ALL if key.purpose == Purpose.SCIM else KEY_PURPOSES[key.purpose]
+        powers = catalogue.of(actor).codes if key.purpose == Purpose.SCIM else KEY_PURPOSES[key.purpose]
         require_may_hand_out(actor, powers, until=key.expires_at)
     if key.permissions is not None:
         require_holding(actor, key.permissions)
@@ -92,7 +92,7 @@ def require_may_issue(actor: Actor, key: ApiKey, *, is_lent_anew: bool = True) -
         raise Escalation(_("An expiring key can only make or change keys that expire no later."))
 
 
-def check(actor: Actor, action: Action, obj: object) -> None:
+def check(actor: Actor, action: str, obj: object) -> None:
     if action is Action.VIEW:
         return
     if isinstance(obj, Role):
@@ -108,7 +108,7 @@ def check(actor: Actor, action: Action, obj: object) -> None:
         _check_key(actor, action, obj)
 
 
-def _check_key(actor: Actor, action: Action, key: ApiKey) -> None:
+def _check_key(actor: Actor, action: str, key: ApiKey) -> None:
     if not key.is_personal and action is Action.CHANGE:
         require_permission(actor, *KEY_PURPOSES[key.purpose])
     elif not (key.is_personal and actor.is_(key.creator)):

@@ -7,13 +7,14 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from accounts.models import Member
+from accounts.models import Account, Member
 from rbac import catalogue
+from rbac.catalogue import Catalogue
 from rbac.grants import tables
+from rbac.kinds import Kind
 from rbac.models import Guarded, Reach, RolePermission, latest, temporary
 from rbac.policy import queries
 from rbac.policy.decisions import Decision, effective_reach, spans_kinds
-from rbac.policy.rules import OBJECT_ACTIONS, RULES, Action, rule_for
 
 
 class Key(NamedTuple):
@@ -35,19 +36,22 @@ class Ledger:
     permission_ends: dict[int, dict[str, datetime]] = field(default_factory=dict)
     #: Each grant with its end, for the members and objects of which some grant has one.
     grant_ends: dict[tuple[int, Key], frozenset[tuple[Reach, datetime | None]]] = field(default_factory=dict)
+    known: Catalogue = catalogue.BUILT_IN
 
-    def actions(self, member: int, key: Key) -> frozenset[Action]:
+    def actions(self, member: int, key: Key) -> frozenset[str]:
         if member not in self.permissions or key not in self.floor:
             return frozenset()
         granted = max(self.floor[key], self.granted.get((member, key), Reach.NONE))
-        return _actions(key.kind, self.permissions[member], effective_reach(member == self.owner, granted))
+        return _actions(
+            self.known.kinds[key.kind], self.permissions[member], effective_reach(member == self.owner, granted)
+        )
 
     def permission_end(self, member: int, code: str | None) -> datetime | None:
         return self.permission_ends.get(member, {}).get(code or "")
 
-    def action_end(self, member: int, key: Key, action: Action) -> datetime | None:
+    def action_end(self, member: int, key: Key, action: str) -> datetime | None:
         """Of one of `actions`: when the first of its two keys goes."""
-        rule, grants = RULES[key.kind][action], self.grant_ends.get((member, key))
+        rule, grants = self.known.kinds[key.kind].actions[action], self.grant_ends.get((member, key))
         ends = [self.permission_end(member, rule.permission)]
         if grants and member != self.owner and self.floor[key] < rule.reach:
             ends.append(latest(end for reach, end in grants if reach >= rule.reach))
@@ -55,11 +59,9 @@ class Ledger:
 
 
 @lru_cache(maxsize=1024)
-def _actions(kind: str, held: frozenset[str], reach: Reach) -> frozenset[Action]:
+def _actions(kind: Kind, held: frozenset[str], reach: Reach) -> frozenset[str]:
     return frozenset(
-        action
-        for action in OBJECT_ACTIONS
-        if (rule := rule_for(kind, action)) and Decision(rule, True, rule.permission in (None, *held), reach)
+        action for action, rule in kind.actions.items() if Decision(rule, True, rule.permission in (None, *held), reach)
     )
 
 
@@ -70,7 +72,7 @@ def ledger(
     people = Member.objects.active().filter(account=account_id)
     if members is not None:
         people = people.filter(pk__in=members)
-    found = Ledger()
+    found = Ledger(known=catalogue.of(Account(pk=account_id)))
     _read_permissions(found, account_id, people)
     for model, ids in (objects or {}).items():
         _read_grants(found, people, model, ids)
@@ -88,12 +90,12 @@ def _read_permissions(found: Ledger, account_id: int, people: Any) -> None:
         roles[member].add(role)
         ends[member].append((role, end))
     unions = {
-        held: catalogue.ALL & set().union(*(codes[role] for role in held))
+        held: found.known.codes & set().union(*(codes[role] for role in held))
         for held in set(map(frozenset, roles.values()))
     }
     for member, is_owner in people.values_list("pk", "is_owner"):
         found.permissions[member] = (
-            catalogue.ALL if is_owner else unions.get(frozenset(roles.get(member, ())), frozenset())
+            found.known.codes if is_owner else unions.get(frozenset(roles.get(member, ())), frozenset())
         )
         found.owner = member if is_owner else found.owner
         if not is_owner and any(end for _role, end in ends[member]):

@@ -17,7 +17,8 @@ RULES.update(
 )
 
 
-def rule_for(kind: str, action: Action) -> Rule | None:
+def rule_for(kind: str, action: Any) -> Rule | None:
+    """Of what is built in."""
     return RULES.get(kind, {}).get(action)
 
 

@@ -1,6 +1,6 @@
 """The policy over many rows at once: which objects may I, and which members may?"""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -12,12 +12,13 @@ from accounts.actor import Actor
 from accounts.models import Account, ApiKey, Member, Status
 from common.models import kind_of
 from common.sql import AmongFew, Slot, Statement
+from rbac import catalogue
 from rbac.grants import tables
-from rbac.kinds import REGISTRY
+from rbac.kinds import REGISTRY, Kind
 from rbac.models import Guarded, Reach
 from rbac.policy import queries
-from rbac.policy.decisions import Decision, decide, effective_reach, has_kind_column, holds
-from rbac.policy.rules import OBJECT_ACTIONS, Action, rule_for
+from rbac.policy.decisions import Decision, Subject, decide, effective_reach, has_kind_column, holds, rules_for
+from rbac.policy.rules import Action
 
 QS = TypeVar("QS", bound="QuerySet[Any]")
 
@@ -25,12 +26,12 @@ QS = TypeVar("QS", bound="QuerySet[Any]")
 STILL_THERE = {Member: ~Q(status=Status.REMOVED), ApiKey: Q(revoked_at=None)}
 
 
-def scope(actor: Actor, action: Action, queryset: QS) -> QS:
+def scope(actor: Actor, action: str, queryset: QS) -> QS:
     """The rows of `queryset` for which the actor has both keys."""
     return queryset.filter(scope_filter(actor, action, queryset.model))
 
 
-def scope_filter(actor: Actor, action: Action, model: Any) -> Q:
+def scope_filter(actor: Actor, action: str, model: Any) -> Q:
     rules = _first_keys(actor, action, model)
     if not rules:
         return Q(pk__in=[])
@@ -38,34 +39,43 @@ def scope_filter(actor: Actor, action: Action, model: Any) -> Q:
         return Q(pk=actor.account_id)
     if not issubclass(model, Guarded):
         return Q(account_id=actor.account_id) & STILL_THERE.get(model, Q())
-    return _of_kinds(rules, model) & _within_reach(actor.member, max(rules.values()), model)
+    return _second_keys(actor.member, rules, model)
 
 
-def scope_ids(actor: Actor, action: Action, model: type[Guarded], *, after: int = 0, limit: int) -> list[int]:
+def scope_ids(actor: Actor, action: str, model: type[Guarded], *, after: int = 0, limit: int) -> list[int]:
     """One page of `scope`, as ids in order, from SQL that is built once."""
     if not (rules := _first_keys(actor, action, model)):
         return []
-    statement = _page(tables(model).model, tuple(rules), max(rules.values()), actor.member.is_owner, limit)
+    statement = _page(tables(model).model, tuple(rules.items()), actor.member.is_owner, limit)
     values = {"account": actor.account_id, "member": actor.member.pk, "after": after, "now": timezone.now()}
     return [pk for (pk,) in statement.all(values)]
 
 
 @lru_cache(maxsize=256)
-def _page(model: Any, kinds: tuple[str, ...], at_least: Reach, is_owner: bool, limit: int) -> Statement:
+def _page(model: Any, rules: tuple[tuple[str, Reach], ...], is_owner: bool, limit: int) -> Statement:
     account, member, after = (Slot(name, BigIntegerField()) for name in ("account", "member", "after"))
     anyone = SimpleNamespace(account_id=account, pk=member, is_owner=is_owner)
-    allowed = _of_kinds(kinds, model) & _within_reach(anyone, at_least, model, Slot("now", DateTimeField()))
+    allowed = _second_keys(anyone, dict(rules), model, Slot("now", DateTimeField()))
     return Statement(lambda: model.objects.filter(allowed, pk__gt=after).order_by("pk").values_list("pk")[:limit])
 
 
-def _first_keys(actor: Actor, action: Action, model: Any) -> dict[str, Reach]:
+def readable_kinds(actor: Actor, model: Any) -> list[Kind]:
+    """Those of `model` that the actor holds the Read for."""
+    return [kind for kind in catalogue.of(actor).kinds_in(model) if decide(actor, Action.VIEW, kind)]
+
+
+def _first_keys(actor: Actor, action: str, subject: Subject) -> dict[str, Reach]:
     """The kinds for which the actor holds the functional permission, each with the reach that it needs."""
-    kinds = [name for name, kind in REGISTRY.items() if issubclass(kind.model, model)] or [kind_of(model)]
-    return {kind: rule.reach for kind in kinds if (rule := rule_for(kind, action)) and holds(actor, rule.permission)}
+    rules = rules_for(actor, action, subject)
+    return {kind: rule.reach for kind, rule in rules.items() if holds(actor, rule.permission)}
 
 
-def _of_kinds(kinds: Collection[str], model: Any) -> Q:
-    return Q(kind__in=list(kinds)) if has_kind_column(model) else Q()
+def _second_keys(member: Any, needed: Mapping[str, Reach], model: Any, now: Any = None) -> Q:
+    allowed = Q()
+    for reach in sorted(set(needed.values())):
+        of_kinds = Q(kind__in=[kind for kind in needed if needed[kind] is reach]) if has_kind_column(model) else Q()
+        allowed |= of_kinds & _within_reach(member, reach, model, now)
+    return allowed
 
 
 def reachable(member: Member, at_least: Reach, queryset: QS) -> QS:
@@ -99,21 +109,25 @@ def with_reach(actor: Actor, queryset: QS) -> QS:
     return annotated
 
 
-def allowed_actions(actor: Actor, obj: Guarded) -> list[Action]:
+def allowed_actions(actor: Actor, obj: Guarded) -> list[str]:
     granted = getattr(obj, "granted_reach", None)
     reach = (
         decide(actor, Action.VIEW, obj).reach if granted is None else effective_reach(actor.member.is_owner, granted)
     )
     return [
         action
-        for action in OBJECT_ACTIONS
-        if (rule := rule_for(kind_of(obj), action))
-        and Decision(rule, actor.member.is_active, holds(actor, rule.permission), reach)
+        for action, rule in kind_of_object(obj, actor).actions.items()
+        if Decision(rule, actor.member.is_active, holds(actor, rule.permission), reach)
     ]
 
 
-def who_can(action: Action, obj: Guarded) -> QuerySet[Member]:
-    rule = rule_for(kind_of(obj), action)
+def kind_of_object(obj: Guarded, holder: catalogue.InAccount | None = None) -> Kind:
+    """`holder` spares a query, where it has the catalogue already."""
+    return REGISTRY.get(name := kind_of(obj)) or catalogue.of(holder or obj).kinds[name]
+
+
+def who_can(action: str, obj: Guarded) -> QuerySet[Member]:
+    rule = rules_for(obj, action, obj).get(kind_of(obj))
     if rule is None:
         return Member.objects.none()
     members = holders(obj.account_id, rule.permission)

@@ -21,7 +21,7 @@ def draft_role(actor: Actor, codes: frozenset[str], **fields: Any) -> Role:
 
 @account_write
 def create_role(*, actor: Actor, permissions: Iterable[str] = (), **fields: Any) -> Role:
-    codes = catalogue.complete(permissions)
+    codes = catalogue.of(actor).complete(permissions)
     role = draft_role(actor, codes, **fields)
     role.save()
     presets.store_permissions(role, codes)
@@ -39,7 +39,7 @@ def copy_role(*, actor: Actor, role: Role, name: str) -> Role:
 def update_role(*, actor: Actor, role: Role, permissions: Iterable[str] | None = None, **fields: Any) -> Role:
     policy.require(actor, Action.CHANGE, role)
     before = role.snapshot()
-    codes = catalogue.complete(role.permissions if permissions is None else permissions)
+    codes = catalogue.of(actor).complete(role.permissions if permissions is None else permissions)
     policy.require_holding(actor, codes)
     # Whoever holds the role gains what is added to it, and all of it when it is enabled.
     was_giving = role.permissions if role.is_enabled else frozenset()

@@ -1,11 +1,11 @@
-// Ticking Manage ticks Read, and clearing Read clears Manage. The server does not rely on this.
+// Ticking a permission ticks what it includes, and clearing one clears what includes it. The server does not rely on this.
 export function tieManageToRead() {
+  const includes = (box, other) => box.dataset.includes?.split(" ").includes(other.value);
   document.addEventListener("change", ({ target: box }) => {
     if (box.name !== "permissions") return;
-    const [code, type] = box.value.split(".");
-    if (box.checked !== (type === "manage")) return;
-    const twin = `${code}.${type === "manage" ? "read" : "manage"}`;
-    for (const other of box.form.elements) if (other.value === twin) other.checked = box.checked;
+    for (const other of box.form.elements) {
+      if (box.checked ? includes(box, other) : includes(other, box)) other.checked = box.checked;
+    }
   }, true);
 }
 
@@ -29,7 +29,7 @@ export function startMatrix(matrix) {
   matrix.addEventListener("change", ({ target: box }) => {
     const module = box.closest("tbody");
     const boxes = [...module.querySelectorAll("input")].filter((other) => other.form === box.form);
-    const isRead = (other) => other.checked === other.value.endsWith(".read");
+    const isRead = (other) => other.checked === (other.dataset.type === "read");
     const ticked = boxes.filter((other) => other.checked).length;
     const level = !ticked ? "none" : ticked === boxes.length ? "full" : boxes.every(isRead) ? "read" : "partial";
     const summary = module.rows[0].cells[box.closest("td").cellIndex].firstElementChild;

@@ -1,0 +1,141 @@
+"""The 47 built-in permissions, and the presets that hold them. An account's own are in its catalogue."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from django.db import models
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from common.text import fold
+
+
+class Type(StrEnum):
+    READ = "read"
+    MANAGE = "manage"
+
+
+class Preset(models.TextChoices):
+    # Labels are the roles' stored names, which programs and imports rely on: not translated.
+    ADMIN = "admin", "Admin"
+    RESPONDER = "responder", "Responder"
+    VIEWER = "viewer", "Viewer"
+
+
+@dataclass(frozen=True)
+class Permission:
+    code: str
+    module: StrOrPromise
+    subject: StrOrPromise
+    type: Type
+    covers: StrOrPromise
+    presets: frozenset[Preset]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def name(self) -> str:
+        pattern = gettext("%(subject)s Read") if self.type is Type.READ else gettext("%(subject)s Manage")
+        return pattern % {"subject": self.subject}
+
+    @property
+    def description(self) -> str:
+        pattern = gettext("See %(things)s.") if self.type is Type.READ else gettext("Manage %(things)s.")
+        return pattern % {"things": self.covers}
+
+    @property
+    def includes(self) -> str | None:
+        """The Read that comes with this Manage, where there is one."""
+        read = self.code.removesuffix(Type.MANAGE) + Type.READ
+        return read if read in PERMISSIONS else None
+
+    @property
+    def included(self) -> frozenset[str]:
+        """All that a role or a key gets along with this."""
+        return frozenset(filter(None, [self.includes]))
+
+
+R, M = frozenset({Type.READ}), frozenset({Type.MANAGE})
+RM = R | M
+NO: frozenset[Type] = frozenset()
+
+# module: code, subject, what exists (Admin holds it all), Responder, Viewer, what it covers
+# fmt: off
+_TABLE = (
+    (_("Members"), [("members", _("Members"), M, NO, NO, _("members: invite, remove, give and take roles"))]),
+    (_("Roles"), [("roles", _("Roles"), M, NO, NO, _("custom roles and their permissions"))]),
+    (_("Teams"), [("teams", _("Teams"), M, M, NO, _("teams and who is in them"))]),
+    (_("SSO"), [("sso", _("SSO"), RM, NO, R, _("sign-in and single sign-on settings"))]),
+    (_("Audit"), [("audit", _("Audit"), R, R, NO, _("the audit log"))]),
+    (_("API Keys"), [("api_keys", _("API Keys"), RM, RM, NO, _("the account's API keys"))]),
+    (_("Payment"), [("payment", _("Payment"), RM, NO, R, _("bills and the subscription"))]),
+    (_("Channels"), [("channels", _("Channels"), RM, RM, R, _("channels"))]),
+    (_("Incidents"), [("incidents", _("Incidents"), RM, RM, R, _("incidents"))]),
+    (_("Integrations"), [("integrations", _("Integrations"), RM, RM, R, _("integrations"))]),
+    (_("Analytics"), [("analytics", _("Analytics"), R, R, R, _("reports"))]),
+    (_("Configuration"), [
+        ("custom_fields", _("Custom Fields"), RM, RM, R, _("custom fields")),
+        ("schedules", _("Schedules"), RM, RM, R, _("on-call schedules")),
+        ("calendars", _("Calendars"), RM, RM, R, _("service calendars")),
+        ("templates", _("Templates"), RM, RM, R, _("notification templates")),
+        ("mappings", _("Mappings"), RM, RM, R, _("mapping rules")),
+    ]),
+    (_("Status Pages"), [
+        ("status_pages", _("Status Pages"), RM, RM, R, _("status pages")),
+        ("status_page_events", _("Status Page Events"), M, M, NO, _("events on a status page")),
+    ]),
+    (_("Monitors"), [
+        ("monitors_overview", _("Monitors Overview"), R, R, R, _("the monitoring overview")),
+        ("alerting_rules", _("Alerting Rules"), RM, RM, R, _("alerting rules")),
+        ("rule_repository", _("Rule Repository"), RM, RM, R, _("the rule repository")),
+        ("node_permissions", _("Node Permissions"), RM, RM, R, _("node permissions")),
+        ("datasources", _("Data Sources"), RM, RM, R, _("data sources")),
+        ("alerting_engines", _("Alerting Engines"), RM, RM, R, _("alerting engines")),
+    ]),
+    (_("RUM"), [
+        ("rum_applications", _("RUM Applications"), M, M, NO, _("front-end monitoring applications")),
+        ("rum_performance", _("RUM Performance"), R, R, R, _("front-end performance")),
+        ("rum_error_tracking", _("RUM Error Tracking"), R, R, R, _("front-end errors")),
+        ("rum_session_explorer", _("RUM Session Explorer"), R, R, R, _("the session explorer")),
+        ("rum_session_replay", _("RUM Session Replay"), R, R, R, _("session replays")),
+    ]),
+    (_("Onboarding"), [("onboarding", _("Onboarding"), R, R, NO, _("the getting-started checklist"))]),
+)
+# fmt: on
+
+MODULES: list[tuple[StrOrPromise, list[Permission]]] = [
+    (
+        module,
+        [
+            Permission(
+                code=f"{code}.{type_}",
+                module=module,
+                subject=subject,
+                type=type_,
+                covers=covers,
+                presets=frozenset(
+                    p for p, held in zip(Preset, (admin, responder, viewer), strict=True) if type_ in held
+                ),
+            )
+            for code, subject, admin, responder, viewer, covers in rows
+            for type_ in Type
+            if type_ in admin
+        ],
+    )
+    for module, rows in _TABLE
+]
+PERMISSIONS = {permission.code: permission for _module, group in MODULES for permission in group}
+
+#: The presets that were retired on 2026-01-30, and what took each one's place.
+RETIRED_ROLES = {"Account.Admin": Preset.ADMIN, "Fin.Admin": Preset.ADMIN, "Tech.Admin": Preset.RESPONDER}
+
+
+def retired_role(name: str) -> str | None:
+    return next((retired for retired in RETIRED_ROLES if fold(retired) == fold(name)), None)
+
+
+def retirement_notice(retired: str) -> str:
+    message = gettext("The role %(old)s was retired. Its replacement is %(new)s.")
+    return message % {"old": retired, "new": RETIRED_ROLES[retired].label}
