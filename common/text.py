@@ -21,6 +21,13 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def caseless(name: str) -> str:
+    """For a name that another program trusts: unlike `fold`, it joins no two that merely look alike."""
+    if name.isascii():
+        return name.lower()
+    return "".join(letter.lower() if letter.lower().upper() == letter else letter for letter in name)
+
+
 def validate_one_line(text: str) -> None:
     """Names travel in mail subjects and table cells, where a control character does harm."""
     if CONTROL.search(text):

@@ -58,13 +58,16 @@ class InvitationForm(Form):
 class ProfileForm(ObjectForm[Member]):
     class Meta(ObjectForm.Meta):
         model = Member
-        fields = ("name", "time_zone")
+        fields: tuple[str, ...] = ("name", "time_zone")
 
 
 class MemberForm(ProfileForm):
     roles = ReferencesField(
         Role, label=_("Roles"), required=False, help_text=_("They hold the permissions of all their roles together.")
     )
+
+    class Meta(ProfileForm.Meta):
+        fields = ("name", "username", "time_zone")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -23,6 +23,12 @@ USUAL: dict[str, tuple[tuple[str, ...], ...]] = {
         ("groups", f"{MICROSOFT}/ws/2008/06/identity/claims/groups", "http://schemas.xmlsoap.org/claims/Group"),
     ),
 }
+USUAL_USERNAMES: dict[str, tuple[str, ...]] = {
+    Protocol.OIDC: ("preferred_username",),
+    Protocol.LDAP: ("sAMAccountName", "uid"),
+    Protocol.CAS: ("username", "uid"),
+    Protocol.SAML: ("username", "uid"),
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Claims:
     groups_doubt: str = ""
     #: Google's `hd`: the organisation that manages the account, or `PERSONAL`.
     hosted_domain: str = ""
+    username: str = ""
 
     @classmethod
     def read(
@@ -54,6 +61,9 @@ class Claims:
             is_email_verified=provider.trusts_email or bool(is_verified),
             name=CONTROL.sub(" ", name[0])[:150] if name else "",
             groups=[] if groups is None and provider.omits_empty_groups else groups,
+            username=next(
+                (each for name in username_attributes(provider) for each in texts(attributes.get(name)) or ()), ""
+            ),
         )
         if groups is None and _has_overage(provider, attributes):
             return claims.without_groups(_("The person is in more groups than the provider will list."))
@@ -77,6 +87,10 @@ def attribute_names(provider: Provider, sent: Collection[str] = ()) -> list[str]
         name or next((each for each in usual if each in sent), usual[0])
         for name, usual in zip(chosen, USUAL[provider.protocol], strict=True)
     ]
+
+
+def username_attributes(provider: Provider) -> tuple[str, ...]:
+    return (provider.username_attribute,) if provider.username_attribute else USUAL_USERNAMES[provider.protocol]
 
 
 def texts(value: Any) -> list[str] | None:

@@ -12,7 +12,7 @@ from accounts.models import Account, Member, PasswordLink, Status
 from accounts.writes import writing
 from audit import log as audit
 from common.text import fold
-from members.services import lifecycle
+from members.services import lifecycle, usernames
 from members.services.identity import set_email
 from members.services.joining import Newcomer, add_members
 from rbac import presets
@@ -54,12 +54,14 @@ def member_for(provider: Provider, claims: Claims) -> Member:
 
 
 def follow(agent: Actor, provider: Provider, identity: Identity, claims: Claims) -> None:
-    """Bring the member's name, address, roles and teams up to date."""
+    """Bring the member's names, address, roles and teams up to date."""
     member = identity.member
     if claims.name not in ("", member.name):
         lifecycle.update_member(actor=agent, member=member, name=claims.name)
     if email := new_address(identity, claims):
         _readdress(agent, identity, email)
+    if claims.username not in ("", member.username) and (provider.username_attribute or not member.username):
+        lifecycle.update_member(actor=agent, member=member, username=usernames.offered(member, claims.username))
     if claims.groups is not None:
         ends, teams = gifts(provider.mappings.filter(unexpired()), claims)
         follow_roles(actor=agent, member=member, source=source_of(provider), ends=ends)

@@ -77,6 +77,10 @@ class Provider(Named):
     )
     email_attribute = line(_("email attribute"), _("By default email, or in LDAP mail."))
     name_attribute = line(_("name attribute"), _("By default name, or in LDAP cn."))
+    username_attribute = line(
+        _("username attribute"),
+        _("If set, each sign-in updates the username. Otherwise the usual one fills in an empty username."),
+    )
     groups_attribute = line(_("groups attribute"), _("By default groups, or in LDAP memberOf."))
     omits_empty_groups = models.BooleanField(
         _("no groups attribute means no groups"),
@@ -97,6 +101,7 @@ class Provider(Named):
     editable = (
         *(*Named.editable, "protocol", "address", "client_id", "scopes", "entity_id", "certificate", "bind_dn"),
         *("search_base", "search_filter", "subject_attribute", "email_attribute", "name_attribute", "groups_attribute"),
+        "username_attribute",
         *("name_id_format", "omits_empty_groups", "trusts_email", "creates_members", "is_enabled"),
     )
 

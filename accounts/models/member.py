@@ -17,7 +17,7 @@ from accounts.models.account import Account
 from common import crypto
 from common.errors import invalid
 from common.models import Editable, Snapshot
-from common.text import validate_one_line, validate_time_zone, with_end
+from common.text import caseless, validate_one_line, validate_time_zone, with_end
 
 
 class Status(models.TextChoices):
@@ -45,6 +45,16 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
     account = models.ForeignKey(Account, models.PROTECT, related_name="members")
     email = models.EmailField(_("email"), validators=[validate_one_line])
     name = models.CharField(_("name"), max_length=150, blank=True, validators=[validate_one_line])
+    username = models.CharField(
+        _("username"),
+        max_length=150,
+        blank=True,
+        db_default="",
+        default="",
+        validators=[validate_one_line],
+        help_text=_("What your other tools call this member, if not by their email."),
+    )
+    username_key = models.TextField(editable=False, db_default="", default="")
     time_zone = models.CharField(_("time zone"), max_length=64, default="UTC", validators=[validate_time_zone])
     status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.INVITED)
     is_owner = models.BooleanField(_("owner"), default=False)
@@ -57,15 +67,23 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
     objects: ClassVar[MemberManager] = MemberManager()
 
     USERNAME_FIELD = EMAIL_FIELD = "email"
-    editable = ("name", "time_zone")
+    editable = ("name", "username", "time_zone")
     is_staff = False
 
     class Meta:
         verbose_name = _("member")
         default_permissions = ()
-        indexes = (models.Index(fields=["email"], name="member_by_email"),)
+        indexes = (
+            models.Index(fields=["email"], name="member_by_email"),
+            models.Index(fields=["account", "username_key"], name="member_by_username"),
+        )
         constraints = (
             models.UniqueConstraint(fields=["email"], condition=~Q(status="removed"), name="member_email_unique"),
+            models.UniqueConstraint(
+                fields=["account", "username_key"],
+                condition=~Q(status="removed") & ~Q(username_key=""),
+                name="member_username_unique",
+            ),
             models.CheckConstraint(condition=Q(email=Lower("email")), name="member_email_lower_case"),
             models.UniqueConstraint(fields=["account"], condition=Q(is_owner=True), name="account_has_one_owner"),
             models.CheckConstraint(condition=Q(is_owner=False) | Q(status="active"), name="owner_is_active"),
@@ -93,7 +111,7 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
             raise invalid("email", gettext("“%(text)s” is not an email address.") % {"text": email[:100]}) from None
 
     def clean(self) -> None:
-        self.email = self.canonical_email(self.email)
+        self.email, self.username_key = self.canonical_email(self.email), caseless(self.username)
 
     @property
     def is_active(self) -> bool:  # type: ignore[override]

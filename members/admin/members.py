@@ -53,7 +53,7 @@ class MemberAdmin(PolicyAdmin[Member]):
     blurb = gettext_lazy("Everyone in the account. Only active members have any permission.")
     list_display = ("email", "name", "roles", "team_count", "state")
     list_filter = (StatusFilter, RoleFilter, TeamFilter)
-    search_fields = ("email", "name")
+    search_fields = ("email", "name", "username")
     ordering = ("email",)
     change_template = "members/member.html"
     delete_verb = gettext_lazy("Remove")

@@ -31,11 +31,19 @@ from members.importing import legacy
 from members.importing.layout import parse_choices
 from members.importing.rows import export_members, read_members
 from members.importing.service import import_members
-from members.services import departure, lifecycle, links
+from members.services import departure, lifecycle, links, usernames
 from members.services.joining import Newcomer, add_members
 from rbac.api.base import PolicyViewSet
 from rbac.models import RoleAssignment, unexpired
 from rbac.policy import Action
+
+
+class UsernameField(serializers.CharField):
+    def __init__(self) -> None:
+        super().__init__(required=False, allow_blank=True, allow_null=True, max_length=usernames.LONGEST)
+
+    def run_validation(self, data: Any = serializers.empty) -> Any:
+        return super().run_validation(data) or ""
 
 
 class RolesField(IdsField):
@@ -50,6 +58,7 @@ class TeamsField(IdsField):
 
 class MemberSerializer(ModelSerializer[Member]):
     email = serializers.EmailField(read_only=True)
+    username = UsernameField()
     roles = RolesField(required=False)
     teams = TeamsField(read_only=True)
     is_active = serializers.BooleanField(required=False)
@@ -60,6 +69,7 @@ class MemberSerializer(ModelSerializer[Member]):
             "id",
             "email",
             "name",
+            "username",
             "time_zone",
             "roles",
             "teams",
@@ -80,6 +90,7 @@ class MemberChangeSerializer(MemberSerializer):
 class InvitationSerializer(Serializer):
     email = serializers.CharField()
     name = serializers.CharField(required=False, allow_blank=True)
+    username = UsernameField()
     roles = IdsField(required=False)
     teams = IdsField(required=False)
     expires_at = DateTimeField(
@@ -143,7 +154,7 @@ class MemberViewSet(PolicyViewSet[Member]):
     queryset = Member.objects.all()
     serializer_class = MemberSerializer
     filterset_class = MemberFilters
-    search_fields = ("email", "name")
+    search_fields = ("email", "name", "username")
     own_dry_runs = ("import_list",)
     set_elsewhere = {
         "teams": gettext_lazy("Change each team's members."),

@@ -20,16 +20,19 @@ def export_members(actor: Actor) -> Iterator[str]:
     policy.require_permission(actor, "members.manage")
     roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
     members = policy.scope(actor, Action.VIEW, Member.objects.all()).prefetch_related(roles, "groups__team")
-    return csv_lines(EXPORTED, map(_exported, in_order(members)))
+    # A later release's column is there only where it has something to say.
+    columns = (*EXPORTED, *(["username"] if members.exclude(username="").exists() else []))
+    return csv_lines(columns, ([cells[name] for name in columns] for cells in map(_exported, in_order(members))))
 
 
-def _exported(member: Member) -> tuple[str, ...]:
+def _exported(member: Member) -> dict[str, str]:
     held = member.role_assignments.all()
-    return (
-        member.email,
-        member.name,
-        join(each.role.name for each in held),
-        join(group.team.name for group in member.groups.all()),
-        member.status,
-        join(f"{each.role}={each.expires_at.isoformat()}" for each in held if each.expires_at),
-    )
+    return {
+        "email": member.email,
+        "name": member.name,
+        "roles": join(each.role.name for each in held),
+        "teams": join(group.team.name for group in member.groups.all()),
+        "twokey_status": member.status,
+        "twokey_role_expiry": join(f"{each.role}={each.expires_at.isoformat()}" for each in held if each.expires_at),
+        "username": member.username,
+    }

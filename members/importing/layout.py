@@ -17,6 +17,7 @@ LABELS = {
     IGNORE: gettext_lazy("Ignored"),
     "email": gettext_lazy("Email"),
     "login": gettext_lazy("Email, if there is no other"),
+    "username": gettext_lazy("Username"),
     "name": gettext_lazy("Name"),
     "first name": gettext_lazy("First name"),
     "last name": gettext_lazy("Last name"),
@@ -79,7 +80,7 @@ class MemberLayout(Layout):
         return any(key in RANKS or key in self.chosen for key in _spellings(title))
 
     def missing(self, header: Header) -> list[str]:
-        return [] if {"email", "login"} & header.known else ["email"]
+        return [] if {"email", "login", "username"} & header.known else ["email"]
 
     def assign(self, titles: list[str], *, is_header: bool = False) -> list[str | None]:
         own = {title_key(title): field for title, field in (vendor_of(titles) or Vendor("", ())).titles.items()}

@@ -17,9 +17,10 @@ from accounts.models import Member, Status
 from common.batches import batches
 from common.errors import Problem, Refusal, sentences
 from common.tables.reader import BadRows, RowError, title_key
-from common.text import fold, listed
+from common.text import caseless, fold, listed
 from members.importing import legacy, lists
 from members.importing.rows import MemberList, Row
+from members.services import usernames
 from members.services.joining import in_use
 from rbac import catalogue, policy
 from rbac.models import FROM_DIRECTORY, Role, RoleAssignment, outlasts, unexpired
@@ -52,6 +53,16 @@ class Step:
     pinned_teams: list[str] = field(default_factory=list)
     #: Whether it gives a name to a member who has none.
     is_named: bool = False
+    #: One for a member who has none.
+    username: str = ""
+    #: Why the row's is not given.
+    username_note: str = ""
+
+    @property
+    def details(self) -> dict[str, str]:
+        """Those that it fills in."""
+        given = {"name": self.row.name if self.is_named else "", "username": self.username}
+        return {name: value for name, value in given.items() if value}
 
     def status(self, usual: Status) -> Status:
         """Of a new member. Someone who is disabled where the list is from never becomes active here."""
@@ -81,6 +92,8 @@ class Plan:
         self._errors, self._is_refused = list(members.errors), False
         #: Leavers whom the account would not take anyway.
         self.left_out: list[str] = []
+        #: By each name in the file, the address of the row that it stands for.
+        self._names = {row.email: row.email for row in members.rows}
         every_row = members.rows if members.is_own else self._settled(members)
         self.steps = [step for rows in batches(every_row) for step in self._steps(rows)]
         if self._errors:
@@ -122,6 +135,7 @@ class Plan:
         seats = Seat.objects.filter(member__in=known.values())
         roles, own_roles = (_keys(each, "role") for each in (held, held.exclude(FROM_DIRECTORY, expires_at=None)))
         teams, own_teams = (_keys(each, "team") for each in (seats, seats.exclude(FROM_DIRECTORY)))
+        takers = usernames.takers(self.actor.account_id, [row.username for row in rows])
         for row in rows:
             member = known.get(row.email)
             if member and member.account_id != self.actor.account_id:
@@ -138,11 +152,24 @@ class Plan:
             if member and row.is_disabled:
                 yield step  # left alone
                 continue
+            self._give_username(step, takers)
             self._errors += [RowError(row.line, cause) for cause in self._fill(step)]
             # A row of our own export only says what they have, and must not cut them loose from their directory.
             if member and row.status is None and not self._errors:
                 self._pin(step, member, step.had_roles - own_roles[member.pk], step.had_teams - own_teams[member.pk])
             yield step
+
+    def _give_username(self, step: Step, takers: dict[str, int]) -> None:
+        """A clash is a note. A vendor's column of that title is not always one, and must not stop the file."""
+        row, member, key = step.row, step.member, caseless(step.row.username)
+        if not key or (member and member.username_key == key):
+            return
+        if member and member.username:
+            step.username_note = _("Keeps the username that they already have.")
+        elif key in takers or self._names.setdefault(key, row.email) != row.email:
+            step.username_note = f"{usernames.taken(row.username)} {_('It was left out.')}"
+        else:
+            step.username = row.username
 
     def _fill(self, step: Step) -> Iterator[str]:
         row, now = step.row, timezone.now()
@@ -170,7 +197,7 @@ class Plan:
         if step.member and step.member.is_owner and step.ends.keys() & step.roles:
             yield _("The owner's roles cannot have an end.")
         step.is_named = bool(step.member and row.name and not step.member.name)
-        if (member := step.member) and (step.roles or step.teams or step.is_named):
+        if (member := step.member) and (step.roles or step.teams or step.details):
             yield from self._verdict(
                 "member", row.email, lambda _email: policy.require(self.actor, Action.CHANGE, member)
             )

@@ -19,6 +19,7 @@ from members.importing.export import EXPORTED, export_members
 from members.importing.layout import STANDING, MemberLayout, field_of, vendor_of
 from members.importing.lists import distinct, join, split, split_foreign
 from members.importing.standing import Standing, standing_of
+from members.services import usernames
 from members.services.joining import Newcomer
 
 __all__ = ["COLUMNS", "EXPORTED", "MemberList", "Row", "export_members", "join", "read_members", "split"]
@@ -42,6 +43,7 @@ class Row:
     #: In the product that the list is from.
     is_disabled: bool = False
     notes: tuple[str, ...] = ()
+    username: str = ""
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,13 @@ class Reader:
             raise invalid("twokey_role_expiry", _("A role has two ends."))
         roles, teams = (self._list(record, each) for each in ("roles", "teams"))
         own_status, is_disabled = Status(status) if status else None, standing is Standing.DISABLED
-        return Row(record.line, member.email, name, roles, teams, own_status, dict(ends), is_disabled, notes)
+        row = Row(record.line, member.email, name, roles, teams, own_status, dict(ends), is_disabled, notes)
+        username = self._first(record, "username")
+        if (self.is_own and len(username) <= usernames.LONGEST) or usernames.is_worth_keeping(username, member.email):
+            row.username = username
+        elif username and username.lower() != member.email:
+            row.notes += (_("“%(name)s” was not taken as a username.") % {"name": username[:100]},)
+        return row
 
     def _skip(self, why: str, record: Record, name: str) -> Row | None:
         self.skipped[why].append(_("%(name)s on line %(line)d") % {"name": name[:100] or "?", "line": record.line})
@@ -135,7 +143,7 @@ class Reader:
         if given:
             name, email = found.groups() if (found := NAMED_ADDRESS.fullmatch(given[0])) else ("", given[0])
             return email.removeprefix("mailto:"), name.strip("\"' "), ()
-        for column in self.fields["login"]:
+        for column in (*self.fields["login"], *self.fields["username"]):
             # A guest's principal name is no mailbox.
             if "@" in (login := record.cells[column]) and "#EXT#" not in login.upper():
                 note = _("Has no email, so “%(title)s” stands in.") % {"title": self.titles[column]}
@@ -184,6 +192,7 @@ def _merge(first: Row, row: Row) -> None:
         raise ValidationError(message % {"email": row.email, "line": first.line})
     first.name, first.is_disabled = first.name or row.name, first.is_disabled or row.is_disabled
     first.roles, first.teams = distinct(first.roles + row.roles), distinct(first.teams + row.teams)
+    first.username = first.username or row.username
     first.role_expiry |= row.role_expiry
 
 

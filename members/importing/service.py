@@ -161,7 +161,9 @@ def _carry_out(actor: Actor, plan: Plan, report: Report, status: Status, progres
 
 def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[Member]:
     newcomers = [
-        Newcomer(step.row.email, step.row.name, status=step.status(status)) for step in steps if not step.member
+        Newcomer(step.row.email, step.row.name, status=step.status(status), username=step.username)
+        for step in steps
+        if not step.member
     ]
     added = iter(add_members(actor=actor, newcomers=newcomers))
     members = [step.member or next(added) for step in steps]
@@ -169,8 +171,8 @@ def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[
     for step, member in zip(steps, members, strict=True):
         for key in (*step.roles, *step.pinned_roles):
             roles[step.ends.get(key)][member].append(plan.roles[key])
-        if step.is_named:
-            update_member(actor=actor, member=member, name=step.row.name)
+        if step.member and step.details:
+            update_member(actor=actor, member=member, **step.details)  # type: ignore[arg-type]
     for expires_at, given in roles.items():
         give_roles(actor=actor, roles=given, expires_at=expires_at, only_adds=True)
     return members
@@ -189,7 +191,7 @@ def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: 
     row, member = step.row, step.member
     name = row.name if member is None or step.is_named else member.name
     roles = sorted(plan.roles[key].name for key in {*step.had_roles, *step.roles})
-    notes = [*row.notes, *(migration.notes if migration else ())]
+    notes = [*row.notes, *filter(None, [step.username_note]), *(migration.notes if migration else ())]
     if not roles:
         notes.append(_("Has no role, and so no permissions."))
     for key in sorted(step.ends.keys() & step.roles):
@@ -213,7 +215,7 @@ def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: 
         teams=sorted(map(plan.team_name, {*step.had_teams, *step.teams})),
         notes=notes,
         is_new=member is None,
-        is_changed=member is not None and bool(step.roles or step.teams or step.is_named),
+        is_changed=member is not None and bool(step.roles or step.teams or step.details),
         migration=migration,
         is_disabled=row.is_disabled,
     )

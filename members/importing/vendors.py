@@ -24,8 +24,10 @@ TITLES = {
     # Used where the email is blank, if it is an address.
     "login": (
         *("business email", "企业邮箱", "primary smtp address", "个人邮箱", "user principal name", "upn", "login"),
-        *("user login", "user name", "sign-in name", "用户主体名称", "用户登录名", "用户名", "登录名"),
+        *("user login", "sign-in name", "用户主体名称", "用户登录名", "登录名"),
     ),
+    # Also used as the last of those.
+    "username": ("user name", "sam account name", "用户名"),
     "name": (
         *("full name", "real name", "user full name", "name full name", "display name", "name", "member name"),
         *("member", "employee name", "person name", "cn", "姓名", "全名", "显示名称", "显示名", "顯示名稱", "名称"),

@@ -14,6 +14,7 @@ from accounts.writes import account_write
 from audit import log as audit
 from common.errors import invalid
 from common.text import listed
+from members.services import usernames
 from members.services.links import issue_links
 from rbac import policy
 from rbac.models import BY_HAND, Source
@@ -31,11 +32,12 @@ class Newcomer:
     status: Status = Status.INVITED
     #: When their roles end.
     expires_at: datetime | None = None
+    username: str = ""
 
     def draft(self, account_id: int) -> Member:
         member = Member(account_id=account_id, email=Member.validated_email(self.email), status=self.status)
         member.set_unusable_password()
-        member.assign({"name": self.name})
+        member.assign({"name": self.name, "username": self.username})
         return member
 
 
@@ -46,13 +48,9 @@ def add_members(*, actor: Actor, newcomers: Sequence[Newcomer], source: Source =
     drafts = [newcomer.draft(actor.account_id) for newcomer in newcomers]
     for draft in drafts:
         actor.member.account.require_allowed_address(draft.email)
+    usernames.require_free(actor.account_id, drafts)
     members = insert_members(drafts)
-    audit.append(
-        audit.event(
-            actor, "member.create", member, after={"email": member.email, "name": member.name, "status": member.status}
-        )
-        for member in members
-    )
+    audit.append(audit.event(actor, "member.create", member, after=_described(member)) for member in members)
     joins: dict[Ref, list[Ref]] = defaultdict(list)
     roles: dict[datetime | None, dict[Ref, Collection[Ref]]] = defaultdict(dict)
     for member, newcomer in zip(members, newcomers, strict=True):
@@ -67,6 +65,10 @@ def add_members(*, actor: Actor, newcomers: Sequence[Newcomer], source: Source =
     ends = {member.pk: newcomer.expires_at for member, newcomer in zip(members, newcomers, strict=True)}
     issue_links(actor, [member for member in members if member.status == Status.INVITED], ends=ends)
     return members
+
+
+def _described(member: Member) -> dict[str, str | None]:
+    return {"email": member.email, "name": member.name, "status": member.status, "username": member.username or None}
 
 
 def insert_members(drafts: list[Member]) -> list[Member]:

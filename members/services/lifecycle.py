@@ -10,6 +10,7 @@ from accounts.models import Member, PasswordLink, Status
 from accounts.writes import account_write
 from audit import log as audit
 from common.errors import invalid
+from members.services import usernames
 from rbac import policy
 from rbac.policy import Action, Ref, giving, guards
 from rbac.services.assignments import set_roles
@@ -33,11 +34,15 @@ def update_member(
     if email is not None and Member.canonical_email(email) != member.email:
         raise invalid("email", _("Only members themselves change their address, on their profile page."))
     changed = {name for name, value in fields.items() if value != getattr(member, name, None)}
+    if "username" in changed:  # other tools take it for who someone is
+        policy.require(actor, Action.CHANGE, member)
     if "name" in changed or (changed and not actor.is_(member)):
         guards.require_unlocked(actor, [member])
     before = member.snapshot()
     member.assign(fields)
-    member.save(update_fields=member.editable)
+    if "username" in changed:
+        usernames.require_free(member.account_id, [member])
+    member.save(update_fields=[*member.editable, "username_key"])
     audit.record_change(actor, "member.change", member, before)
     if roles is not None:
         set_roles(actor=actor, member=member, roles=roles)

@@ -11,7 +11,7 @@ from audit import log as audit
 from common.api.fields import parse_id
 from common.errors import Conflict, Refusal, invalid
 from common.text import fold
-from members.services import departure, identity, lifecycle
+from members.services import departure, identity, lifecycle, usernames
 from members.services.joining import Newcomer, add_members
 from protocols.history import with_last_change
 from protocols.models import ScimUser
@@ -119,6 +119,10 @@ class Users:
             raise Conflict("A member already has this userName or address.", code="uniqueness")
 
     def _remember(self, record: ScimUser, user: User) -> None:
+        member = record.member
+        if not member.username or fold(member.username) == record.user_name:  # one that a person set stays
+            username = usernames.offered(member, str(user.user_name))
+            lifecycle.update_member(actor=self.actor, member=member, username=username)
         before = {"userName": record.user_name, "externalId": record.external_id}
         record.user_name = identifier("userName", fold(str(user.user_name)))
         record.external_id = identifier("externalId", user.external_id)

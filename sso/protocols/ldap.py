@@ -15,7 +15,7 @@ from ldap3.utils.conv import escape_bytes, escape_filter_chars
 from common.batches import batches
 from common.errors import invalid
 from sso import network
-from sso.claims import Claims, attribute_names
+from sso.claims import Claims, attribute_names, username_attributes
 from sso.errors import ProviderFailed, SignInFailed
 from sso.models import Provider
 from sso.protocols import ldap_standing
@@ -93,7 +93,12 @@ def _spellings(subject: str) -> Iterator[str]:
 
 def _names(provider: Provider) -> list[str]:
     """The attributes to ask for, the subject's first."""
-    return [provider.subject_attribute or "entryUUID", *attribute_names(provider), *ldap_standing.SIGNS]
+    return [
+        provider.subject_attribute or "entryUUID",
+        *attribute_names(provider),
+        *username_attributes(provider),
+        *ldap_standing.SIGNS,
+    ]
 
 
 def _claims(provider: Provider, raw: Any) -> Claims | None:
