@@ -23,6 +23,8 @@ class Actor:
     agent: str = ""
     #: The policy's memo of what the actor holds.
     held: frozenset[str] | None = field(default=None, repr=False)
+    #: And of the account's catalogue.
+    catalogue: object = field(default=None, repr=False, kw_only=True)
     #: When the write that the actor is in got the account's lock.
     writing_since: datetime | None = field(default=None, repr=False)
 
@@ -53,9 +55,12 @@ class Actor:
     def is_(self, member: Member) -> bool:
         return not self.agent and self.member.pk == member.pk
 
+    def forget(self) -> None:
+        self.held = self.catalogue = None
+
     def refresh(self) -> None:
         """Forget what was true when the request began."""
-        self.held = None
+        self.forget()
         if self.agent:
             self.member = Member.objects.get(account=self.account_id, is_owner=True)
         else:

@@ -40,6 +40,8 @@ class Credential(NamedTuple):
     creator_id: int
     purpose: str
     narrowed_to: frozenset[str] | None
+    application_id: int | None = None
+    catalogue_digest: str = ""
 
     def actor(self) -> Actor:
         return Actor.for_key(ApiKey.objects.select_related("creator").get(pk=self.key_id))
@@ -50,7 +52,9 @@ def _working_key() -> Any:
     now, lately = (Slot(name, models.DateTimeField()) for name in ("now", "lately"))
     key = ApiKey.objects.working(now).filter(digest=Slot("digest", models.TextField()))
     codes, is_recent = Cast("permissions", models.TextField()), GreaterThan(models.F("last_used_at"), lately)
-    return key.values_list("pk", "account", "creator", "purpose", codes, is_recent)
+    return key.values_list(
+        "pk", "account", "creator", "purpose", codes, is_recent, "application", "account__catalogue_digest"
+    )
 
 
 def credential_for(secret: str, *purposes: Purpose) -> Credential:
@@ -59,13 +63,14 @@ def credential_for(secret: str, *purposes: Purpose) -> Credential:
     row = _working_key.one({"digest": crypto.digest(secret), "now": now, "lately": now - LAST_USED_PRECISION})
     if row is None:
         raise NotAuthenticated(_("The API key is unknown, expired or revoked."))
-    key_id, account_id, creator_id, purpose, codes, was_used_lately = row
+    key_id, account_id, creator_id, purpose, codes, was_used_lately, application_id, digest = row
     if purpose not in purposes:
         raise NotAuthenticated(_("A key made for “%(purpose)s” does not work on this route.") % {"purpose": purpose})
     if not was_used_lately:
         with suppress(OperationalError), without_waiting():
             ApiKey.objects.filter(pk=key_id).update(last_used_at=now)
-    return Credential(key_id, account_id, creator_id, purpose, None if codes is None else frozenset(json.loads(codes)))
+    narrowed_to = None if codes is None else frozenset(json.loads(codes))
+    return Credential(key_id, account_id, creator_id, purpose, narrowed_to, application_id, digest)
 
 
 def actor_of(request: HttpRequest | Request) -> Actor:
@@ -80,7 +85,8 @@ class KeyAuthentication(authentication.BaseAuthentication):
     def authenticate(self, request: Request) -> tuple[Member, Actor] | None:
         if "Authorization" not in request.headers:
             return None
-        actor = credential_for(bearer_token(request.headers["Authorization"]), Purpose.API).actor()
+        purposes = getattr((request.parser_context or {}).get("view"), "key_purposes", [Purpose.API])
+        actor = credential_for(bearer_token(request.headers["Authorization"]), *purposes).actor()
         return actor.member, actor
 
 

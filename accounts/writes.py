@@ -42,7 +42,8 @@ def writing(actor: Actor, *objects: models.Model) -> Iterator[None]:
         try:
             yield
         finally:
-            actor.writing_since = actor.held = None
+            actor.writing_since = None
+            actor.forget()
 
 
 def reload(obj: models.Model) -> None:

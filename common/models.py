@@ -21,6 +21,16 @@ def kind_of(subject: models.Model | type[models.Model]) -> str:
     return kind if isinstance(kind, str) and kind else str(subject._meta.model_name)
 
 
+class OrderedJSONField(models.JSONField[Any, Any]):
+    """Keeps the order of an object's keys, which PostgreSQL's `jsonb` does not. It cannot be filtered on."""
+
+    def db_type(self, connection: Any) -> str:
+        return "text"
+
+    def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> str:
+        return json.dumps(value)
+
+
 class Editable(models.Model):
     """Something that services change field by field, and whose changes the audit log shows."""
 

@@ -28,6 +28,11 @@ def caseless(name: str) -> str:
     return "".join(letter.lower() if letter.lower().upper() == letter else letter for letter in name)
 
 
+def is_web_address(text: str) -> bool:
+    """Only these become links."""
+    return bool(re.match(r"https?://[^\s/?#\\]", text, re.IGNORECASE))
+
+
 def validate_one_line(text: str) -> None:
     """Names travel in mail subjects and table cells, where a control character does harm."""
     if CONTROL.search(text):

@@ -8,6 +8,7 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitVie
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.routers import SimpleRouter
 
+from applications.api.applications import ApplicationViewSet
 from common.api.fields import QuerySerializer
 from common.api.schema import CachingGenerator
 from common.models import kind_of
@@ -38,6 +39,7 @@ for prefix, viewset in {
     "members": MemberViewSet,
     "teams": TeamViewSet,
     **{f"{kind_of(each.queryset.model)}s": each for each in RESOURCES},
+    "applications": ApplicationViewSet,
     "api-keys": KeyViewSet,
     "sso-providers": ProviderViewSet,
     "audit-events": EventViewSet,

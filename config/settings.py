@@ -60,6 +60,7 @@ INSTALLED_APPS = [
     "protocols",
     "sso",
     "governance",
+    "applications",
     "members",
     "resources",
     "teams",

@@ -6,6 +6,7 @@ from rest_framework.permissions import SAFE_METHODS
 
 from accounts.actor import Actor
 from common.errors import Refusal
+from common.models import kind_of
 from rbac import refusals
 
 #: For a POST that only computes an answer.
@@ -23,5 +24,7 @@ def record_refusal(request: HttpRequest, actor: Actor, refusal: Refusal) -> None
     target = model._default_manager.filter(pk=pk).first() if model and pk else None
     if getattr(target, "account_id", None) != actor.account_id or refusal.status == 404:
         target = None  # or the log would tell its readers that a hidden object exists
+    if model and target:  # a model's rows may be of several kinds
+        action = action.replace(f"{kind_of(model)}.", f"{kind_of(target)}.")
     route = request.resolver_match.url_name if request.resolver_match else None
     refusals.record(actor, refusal, action or route or "request", target)

@@ -1,19 +1,29 @@
 """What there is to hold and to act on in one account: its permissions, and its kinds of object.
 
-Ask for it with `catalogue.of(actor)`.
+Ask for it with `catalogue.of(actor)`. Each request reads the digest of the account's manifests. Only the work of
+parsing them is remembered, by that digest, so no answer is ever stale.
 """
 
+import hashlib
+import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
+from django.db.models import BigIntegerField
 from django.utils.translation import gettext as _
 from django_stubs_ext import StrOrPromise
 
+from accounts.actor import Actor
+from accounts.authentication import Credential
+from accounts.models import Account
 from common.errors import invalid
-from common.text import listed
+from common.sql import Slot, Statement
+from common.text import fold, listed
+from rbac.declarations import Declaration, declaration_of
 from rbac.kinds import REGISTRY, Kind
+from rbac.models import Application
 from rbac.permissions import (
     MODULES,
     PERMISSIONS,
@@ -27,7 +37,7 @@ from rbac.permissions import (
 
 __all__ = [
     "ALL", "BUILT_IN", "MODULES", "PERMISSIONS", "RETIRED_ROLES", "Catalogue", "Permission", "Preset", "Type",
-    "codes_of", "complete", "in_order", "of", "retired_role", "retirement_notice",
+    "codes_of", "complete", "in_order", "of", "renew", "retired_role", "retirement_notice",
 ]  # fmt: skip
 
 
@@ -41,6 +51,7 @@ class Catalogue:
     #: The rows of the matrix.
     modules: Sequence[tuple[StrOrPromise, list[Permission]]]
     kinds: Mapping[str, Kind]
+    applications: Mapping[int, Declaration] = field(default_factory=dict)
 
     @cached_property
     def permissions(self) -> dict[str, Permission]:
@@ -69,6 +80,14 @@ class Catalogue:
         wanted = set(codes)
         return [permission for code, permission in self.permissions.items() if code in wanted]
 
+    @cached_property
+    def by_application(self) -> dict[int, "Catalogue"]:
+        """All that each one's key knows of."""
+        return {
+            pk: Catalogue([(each.name, self.in_order(each.uses))], each.kinds, {pk: each})
+            for pk, each in self.applications.items()
+        }
+
     def kinds_in(self, model: Any) -> list[Kind]:
         """Those that a row of `model` can be."""
         return [kind for kind in self.kinds.values() if issubclass(kind.model, model)]
@@ -78,8 +97,59 @@ class Catalogue:
 BUILT_IN = Catalogue(MODULES, REGISTRY)
 
 
+#: By digest.
+_parsed: dict[str, Catalogue] = {}
+MOST_REMEMBERED = 256
+
+
 def of(holder: InAccount) -> Catalogue:
-    return BUILT_IN
+    """An actor's is remembered until its request ends or writes. A key's came with the key."""
+    if isinstance(holder, Credential):
+        return _with_digest(holder.account_id, holder.catalogue_digest)
+    if isinstance(holder, Actor) and holder.catalogue:
+        return cast(Catalogue, holder.catalogue)
+    [digest] = _digest.one({"account": holder.account_id}) or [""]
+    found = _with_digest(holder.account_id, digest)
+    if isinstance(holder, Actor):
+        holder.catalogue = found
+    return found
+
+
+def renew(actor: Actor) -> Catalogue:
+    """For the write that has just changed an application."""
+    Account.objects.filter(pk=actor.account_id).update(catalogue_digest=_digest_of(_applications(actor.account_id)))
+    actor.forget()
+    return of(actor)
+
+
+def _with_digest(account_id: int, digest: str) -> Catalogue:
+    if found := _parsed.get(digest) if digest else BUILT_IN:
+        return found
+    applications = _applications(account_id)
+    declared = sorted(map(declaration_of, applications), key=lambda each: fold(each.name))
+    found = Catalogue(
+        [*MODULES, *((each.name, list(each.permissions.values())) for each in declared if each.permissions)],
+        {**REGISTRY, **{name: kind for each in declared for name, kind in each.kinds.items()}},
+        {each.id: each for each in declared},
+    )
+    if len(_parsed) >= MOST_REMEMBERED:
+        _parsed.clear()
+    _parsed[_digest_of(applications)] = found  # not `digest`: a write may have come between the two reads
+    return found
+
+
+def _applications(account_id: int) -> list[Application]:
+    return list(Application.objects.filter(account=account_id).order_by("pk"))
+
+
+def _digest_of(applications: list[Application]) -> str:
+    manifests = json.dumps([(each.pk, each.snapshot()) for each in applications])
+    return hashlib.sha256(manifests.encode()).hexdigest() if applications else ""
+
+
+@Statement
+def _digest() -> Any:
+    return Account.objects.filter(pk=Slot("account", BigIntegerField())).values_list("catalogue_digest")
 
 
 # Release 1.0's names, which speak of the built-in permissions alone.

@@ -15,7 +15,9 @@ from accounts.writes import rehearsal, reload, writing
 from common.batches import batches
 from common.models import kind_of
 from rbac import catalogue, grants, kept, policy
+from rbac.catalogue import Catalogue
 from rbac.kept import Kept
+from rbac.kinds import Kind
 from rbac.models import Guarded, Reach, Role, outlasts
 from rbac.policy import Action, queries
 from rbac.policy.ledger import Key, Ledger, ledger
@@ -23,6 +25,8 @@ from rbac.policy.ledger import Key, Ledger, ledger
 MOST_OBJECTS_NAMED = 50
 MOST_MEMBERS_NAMED = 12
 MOST_GROUPS = 30
+#: Of a member and an object, where a kind's own rules change and so any pair might.
+MOST_PAIRS = 50_000
 
 
 class Access(NamedTuple):
@@ -66,10 +70,12 @@ class Impact:
     names: dict[Key, str] = field(default_factory=dict)
     #: What those who would leave a team still have of it.
     kept: Kept = field(default_factory=Kept)
+    #: Objects whose rules would change, beyond those that were looked at.
+    unexamined: int = 0
 
     @property
     def has_news(self) -> bool:
-        return bool(self.changes or self.kept)
+        return bool(self.changes or self.kept or self.unexamined)
 
     @property
     def loses_own_access(self) -> bool:
@@ -130,21 +136,22 @@ def preview(actor: Actor, targets: Sequence[models.Model], apply: Callable[[], o
     """The impact of calling `apply`, which changes `targets`, all of one model. It writes nothing."""
     ids = [target.pk for target in targets]
     with writing(actor, *targets):
-        watch = Watch(targets)
+        watch, known = Watch(targets), catalogue.of(actor)
         try:
             with rehearsal(actor):
                 apply()
+                watch.follow_rules(actor, known)
                 members = watch.members()
                 after, still = ledger(actor.account_id, members, watch.objects), watch.still_tied()
         finally:
-            actor.held = None
+            actor.forget()
             for target, pk in zip(targets, ids, strict=True):
                 target.pk = pk  # a delete has cleared it
         for target in targets:
             reload(target)
         actor.refresh()
         changes = _compare(ledger(actor.account_id, members, watch.objects), after)
-        return Impact(actor, changes, _names(actor, watch.objects), kept.describe(actor, still))
+        return Impact(actor, changes, _names(actor, watch.objects), kept.describe(actor, still), watch.unexamined)
 
 
 class Watch:
@@ -154,6 +161,7 @@ class Watch:
         self.objects: dict[type[Guarded], list[int]] = {}
         self.members: Callable[[], set[int] | None] = set
         self.still_tied: Callable[[], list[kept.Tie]] = list
+        self.unexamined = 0
         first, ids = targets[0] if targets else None, [target.pk for target in targets]
         if isinstance(first, Role | Account):
             self.members = lambda: None
@@ -163,6 +171,14 @@ class Watch:
             self._watch_team(first)
         elif isinstance(first, Guarded):
             self.members, self.objects = lambda: None, {grants.tables(type(first)).model: ids}
+
+    def follow_rules(self, actor: Actor, before: Catalogue) -> None:
+        """Adds the objects of each kind whose actions are no longer as they were."""
+        for kind in _with_new_rules(before, catalogue.of(actor)):
+            most = max(MOST_PAIRS // policy.holders(actor.account_id).count(), 1)
+            rows = kind.objects().filter(account=actor.account_id).order_by("pk").values_list("pk", flat=True)
+            self.objects.setdefault(grants.tables(kind.model).model, []).extend(rows[:most])
+            self.unexamined += max(rows.count() - most, 0)
 
     def _watch_team(self, team: Any) -> None:
         model, pk, group = type(team), team.pk, team.group_id
@@ -181,6 +197,10 @@ class Watch:
         self.members = lambda: {member for _tie, member in before ^ now} | leavers if (now := ties()) else None
 
 
+def _with_new_rules(before: Catalogue, after: Catalogue) -> list[Kind]:
+    return [kind for name, kind in after.kinds.items() if kind.actions != before.kinds.get(name, kind).actions]
+
+
 def _in_order(names: Collection[str], order: Collection[str]) -> list[str]:
     """Those that the change itself would bring about come last."""
     return [name for name in order if name in names] + sorted(name for name in names if name not in order)
@@ -195,6 +215,8 @@ def _compare(before: Ledger, after: Ledger) -> dict[int, Change]:
     ):
         touched[member].add(key)
     for_everyone = {key for key, _reach in before.floor.items() ^ after.floor.items()}
+    changed = {kind.name for kind in _with_new_rules(before.known, after.known)}
+    for_everyone |= {key for key in after.floor if key.kind in changed}
     changes = {}
     for member in members:
         old, new = (_ends(each, member, for_everyone | touched.get(member, set())) for each in (before, after))

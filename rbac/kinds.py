@@ -1,10 +1,14 @@
-"""The one registry of the kinds of object that have data permissions. Menus, routes, rules and tests read it."""
+"""The one registry of the kinds of object that have data permissions. Menus, routes, rules and tests read it.
+
+An account's catalogue has these, and those that its applications declare.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+from django.apps import apps
 from django.db.models import QuerySet
 from django.urls import reverse
 from django.utils.translation import pgettext_lazy
@@ -79,17 +83,25 @@ class Kind:
     rules: Mapping[Action, Rule]
     #: What members and programs can ask about, in the order in which it is shown.
     actions: Mapping[str, Rule]
+    #: The one that declared it, if it is not built in.
+    application_id: int | None = None
 
     def rule(self, action: str) -> Rule | None:
         """An `Action` is one of Twokey's own. Any other name is one of `actions`."""
         return self.rules.get(action) if isinstance(action, Action) else self.actions.get(action)
 
+    @property
+    def id_field(self) -> str:
+        """What the decision API calls an object's id."""
+        return "external_id" if self.application_id else "pk"
+
     def objects(self) -> QuerySet[Any]:
-        return self.model._default_manager.all()
+        rows = self.model._default_manager.all()
+        return rows.filter(kind=self.name) if self.application_id else rows  # type: ignore[misc]
 
     @property
     def list_url(self) -> str:
-        return reverse(f"admin:{self.model._meta.app_label}_{self.model._meta.model_name}_changelist")
+        return page_url(self.model, "changelist") + (f"?kind={self.name}" if self.application_id else "")
 
 
 #: The built-in kinds, by name.
@@ -103,3 +115,12 @@ def register(model: type[Guarded], rules: Mapping[Action, Rule]) -> Kind:
     kind = Kind(name, model, opts.verbose_name or "", opts.verbose_name_plural or "", rules, usual_actions(rules))
     REGISTRY[name], RULES[name] = kind, rules
     return kind
+
+
+def model_of(name: str) -> type[Guarded]:
+    """The kinds that applications declare share one."""
+    return REGISTRY[name].model if name in REGISTRY else apps.get_model("applications", "Object")
+
+
+def page_url(model: type[Guarded], page: str, *args: int) -> str:
+    return reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_{page}", args=args)

@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, Member
 from common.errors import invalid
-from common.models import Editable, Snapshot
+from common.models import Editable, OrderedJSONField, Snapshot
 from common.text import fold, validate_one_line, with_end
 from rbac.permissions import Preset, retired_role, retirement_notice
 
@@ -106,6 +106,23 @@ class RolePermission(models.Model):
         return self.code
 
 
+class Application(Named):
+    """Another tool of the organisation, with its manifest. What it declares joins the account's catalogue."""
+
+    slug = models.CharField(_("slug"), max_length=32)
+    url = models.CharField(_("address"), max_length=2000, blank=True)
+    permissions = models.JSONField(default=list, blank=True)
+    kinds = OrderedJSONField(default=list, blank=True)
+    routes = models.JSONField(default=list, blank=True)
+
+    editable = ("slug", *Named.editable, "url", "permissions", "kinds", "routes")
+
+    class Meta:
+        verbose_name = _("application")
+        default_permissions = ()
+        constraints = (models.UniqueConstraint(fields=["account", "slug"], name="application_slug_unique"),)
+
+
 def unexpired(now: Any = None) -> Q:
     """Expiry is part of every query, so no background job has to enforce it."""
     return Q(expires_at=None) | Q(expires_at__gt=timezone.now() if now is None else now)
@@ -135,6 +152,7 @@ class SourceType(models.TextChoices):
     REQUEST = "request", _("On request")
     SSO = "sso", _("Single sign-on")
     SCIM = "scim", _("SCIM")
+    SYNC = "sync", _("Its application")
 
 
 @dataclass(frozen=True)
@@ -142,7 +160,7 @@ class Source:
     """Where a grant came from. A source takes away only what it gave; a person can take away anything."""
 
     type: SourceType
-    #: Which provider or request.
+    #: Which provider, request or application.
     id: int = 0
 
     def rows(self) -> Q:
@@ -250,13 +268,17 @@ class Guarded(Named):
     @classmethod
     def derive_grants(cls, objects: "models.QuerySet[Self]") -> Iterator[Grant]:
         """The rows that guardian should hold for `objects`."""
-        for pk, creator in objects.values_list("pk", "creator"):
+        for pk, creator in objects.exclude(creator=None).values_list("pk", "creator"):
             yield Grant(pk, Reach.INSIDER, member_id=creator)
 
     @classmethod
     def public(cls) -> Q:
         """Matches the objects that anyone in the account has the data permission to view."""
         return Q(pk__isnull=False)
+
+    @property
+    def creator_email(self) -> str | None:
+        return self.creator.email if self.creator_id else None
 
     @property
     def kind_label(self) -> str:
@@ -267,4 +289,4 @@ class Guarded(Named):
         raise NotImplementedError
 
     def snapshot(self) -> Snapshot:
-        return {**super().snapshot(), "creator": self.creator.email}
+        return {**super().snapshot(), "creator": self.creator_email}

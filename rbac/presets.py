@@ -7,7 +7,7 @@ from django.db import connection
 from accounts.models import Account
 from rbac import catalogue
 from rbac.catalogue import Preset
-from rbac.models import Role, RolePermission
+from rbac.models import Application, Role, RolePermission
 
 DESCRIPTIONS = {
     Preset.ADMIN: "Every functional permission. Teams still decide which objects it reaches.",
@@ -34,7 +34,7 @@ def store_permissions(role: Role, codes: frozenset[str]) -> None:
 
 def follow_catalogue(**kwargs: Any) -> None:
     """Runs after `migrate`, as Django's own permissions do, so an upgrade reaches every account."""
-    if RolePermission._meta.db_table in connection.introspection.table_names():
+    if Application._meta.db_table in connection.introspection.table_names():
         for role in Role.objects.exclude(preset="").only("preset", "account").prefetch_related("entries"):
             if role.permissions != (codes := catalogue.of(role).codes_of(Preset(role.preset))):
                 store_permissions(role, codes)

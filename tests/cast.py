@@ -7,7 +7,9 @@ import time_machine
 from django.utils import timezone
 
 from accounts.actor import Actor
+from applications.services import create_application
 from rbac.services.assignments import give_roles
+from tests.applications.manifests import RUNBOOKS
 from tests.factories import AccountFactory, MemberFactory, ResourceFactory, RoleFactory, TeamFactory
 
 PASSWORD = "correct horse battery"
@@ -42,6 +44,11 @@ class Cast:
     @cached_property
     def operator(self):
         return Actor.for_agent(self.account)
+
+    @cached_property
+    def runbooks(self):
+        """An application."""
+        return create_application(actor=self.operator, manifest=RUNBOOKS)
 
     @cached_property
     def team_a(self):

@@ -45,6 +45,8 @@ class Account(Editable):
         blank=True,
         help_text=_("Such as example.com. Nobody joins, or changes their address, outside them. Empty allows any."),
     )
+    #: Of the manifests of its applications. Empty while it has none.
+    catalogue_digest = models.CharField(max_length=64, default="", db_default="", editable=False)
     created_at = models.DateTimeField(auto_now_add=True)
 
     editable = ("name", "requires_mfa", "requires_sso", "locks_external_members", "allowed_email_domains")

@@ -20,6 +20,7 @@ class Purpose(models.TextChoices):
     API = "api", _("Personal: acts as you")
     DECISIONS = "decisions", _("Service: asks for decisions")
     SCIM = "scim", _("Service: SCIM provisioning")
+    APPLICATION = "application", _("Service: an application's own")
 
 
 class ApiKeyQuerySet(models.QuerySet["ApiKey"]):
@@ -39,6 +40,9 @@ class ApiKey(Editable):
     creator = models.ForeignKey(Member, models.PROTECT, related_name="api_keys", verbose_name=_("creator"))
     name = models.CharField(_("name"), max_length=100, validators=[validate_one_line])
     purpose = models.CharField(_("purpose"), max_length=16, choices=Purpose, default=Purpose.API)
+    application = models.ForeignKey(
+        "rbac.Application", models.SET_NULL, null=True, blank=True, related_name="keys", verbose_name=_("application")
+    )
     #: The codes that the key is narrowed to. Null means all that its creator holds.
     permissions = models.JSONField(_("permissions"), null=True, blank=True)
     #: For a service key: when each permission ends that its maker held only for a time. It gives none for longer.
@@ -86,4 +90,4 @@ class ApiKey(Editable):
         self.digest, self.hint = crypto.digest(self.secret), self.secret[: len(PREFIX) + 4]
 
     def snapshot(self) -> Snapshot:
-        return {**super().snapshot(), "purpose": self.purpose}
+        return {**super().snapshot(), "purpose": self.purpose, "application": self.application_id}

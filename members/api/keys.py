@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
 from rest_framework.decorators import action
@@ -7,7 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.models import ApiKey
-from common.api.fields import ModelSerializer
+from common.api.fields import ModelSerializer, ReferenceField
 from common.errors import invalid
 from members.services import keys
 from rbac.api.base import PolicyViewSet
@@ -20,12 +21,15 @@ class KeySerializer(ModelSerializer[ApiKey]):
         required=False, allow_null=True, help_text="Null: all that its creator holds. Empty: none."
     )
 
+    application = ReferenceField(required=False, allow_null=True, help_text="With the purpose `application`.")
+
     class Meta:
         model = ApiKey
         fields: tuple[str, ...] = (
             "id",
             "name",
             "purpose",
+            "application",
             "permissions",
             "creator",
             "hint",
@@ -55,8 +59,9 @@ class KeyViewSet(PolicyViewSet[ApiKey]):
         return Response(NewKeySerializer(key).data, status.HTTP_201_CREATED)
 
     def update_object(self, obj: ApiKey, values: dict[str, Any]) -> None:
-        if values.pop("purpose", obj.purpose) != obj.purpose:
-            raise invalid("purpose", "A key's purpose cannot be changed.")
+        for name, stored in (("purpose", obj.purpose), ("application", obj.application_id)):
+            if values.pop(name, stored) != stored:
+                raise invalid(name, _("A key's purpose cannot be changed."))
         keys.update_key(actor=self.actor, key=obj, **values)
 
     def delete_object(self, obj: ApiKey) -> None:

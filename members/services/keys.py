@@ -11,12 +11,20 @@ from accounts.writes import account_write
 from audit import log as audit
 from common.errors import Conflict, Refusal, invalid
 from rbac import catalogue, policy
-from rbac.policy import Action, giving, guards
+from rbac.models import Application
+from rbac.policy import Action, Ref, giving, guards
 from rbac.services.assignments import require_future
 
 
 @account_write
-def create_key(*, actor: Actor, purpose: str = Purpose.API, holder: Member | None = None, **fields: Any) -> ApiKey:
+def create_key(
+    *,
+    actor: Actor,
+    purpose: str = Purpose.API,
+    holder: Member | None = None,
+    application: Ref | None = None,
+    **fields: Any,
+) -> ApiKey:
     """`holder` is for an operator at the shell. Nobody else makes a key for another member."""
     policy.require(actor, Action.CREATE, ApiKey)
     if holder and actor.agent != OPERATOR:
@@ -26,6 +34,9 @@ def create_key(*, actor: Actor, purpose: str = Purpose.API, holder: Member | Non
     if purpose not in Purpose.values:
         raise invalid("purpose", _("This is not one of the choices."))
     key = ApiKey(account_id=actor.account_id, creator=holder or actor.member, purpose=purpose)
+    if (purpose == Purpose.APPLICATION) != (application is not None):
+        raise invalid("application", _("An application's key names its application, and no other key does."))
+    key.application = policy.resolve_one(actor, Application, application, "application")
     key.set_new_secret()
     _save(actor, key, fields)
     audit.record(actor, "api_key.create", key, after={**key.snapshot(), "creator": key.creator.email})

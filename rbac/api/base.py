@@ -186,7 +186,7 @@ class PolicyViewSet(mixins.ListModelMixin, DeclaredViewSet[E]):
     def require_settable(self, obj: E) -> None:
         """To ignore such a field would be to say yes and do nothing. A whole document may bring it back, even stale."""
         sent: Any = self.request.data
-        if "id" not in sent and (names := self.set_elsewhere.keys() & sent.keys()):
+        if self.set_elsewhere and "id" not in sent and (names := self.set_elsewhere.keys() & sent.keys()):
             shown = self.get_serializer(self.fresh(obj)).data
             for name in sorted(name for name in names if sent[name] != shown[name]):
                 raise invalid(name, f"{_('This field cannot be set here.')} {self.set_elsewhere[name]}")

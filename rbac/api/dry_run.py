@@ -71,6 +71,10 @@ class ImpactSerializer(Serializer):
     previous = serializers.CharField(allow_null=True)
     results = MemberImpactSerializer(many=True)
     kept = KeptSerializer(help_text="What those who would leave a team still have of it.")
+    unexamined_objects = serializers.IntegerField(
+        required=False,
+        help_text="Where a kind's actions change, only its first objects are compared. These are the rest.",
+    )
 
 
 def impact_response(impact: Impact, request: Request) -> Response:
@@ -80,6 +84,7 @@ def impact_response(impact: Impact, request: Request) -> Response:
         for pk in page["results"]
     ]
     summary = {"dry_run": True, "loses_own_access": impact.loses_own_access, "count": len(impact.changes)}
+    summary |= {"unexamined_objects": impact.unexamined} if impact.unexamined else {}
     return Response(ImpactSerializer({**summary, **page, "kept": impact.kept}).data)
 
 

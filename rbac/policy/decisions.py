@@ -93,7 +93,8 @@ def rules_for(holder: catalogue.InAccount, action: str, subject: Subject) -> dic
     elif (name := kind_of(subject)) in RULES:  # without reading the catalogue, so that a decision is one statement
         return {name: rule} if (rule := rule_for(name, action)) else {}
     elif isinstance(subject, type):
-        kinds = catalogue.of(holder).kinds_in(subject)
+        if not (kinds := catalogue.of(holder).kinds_in(subject)):
+            return {name: Rule(None)} if spans_kinds(subject) else {}  # its list is empty, not forbidden
     else:
         kinds = list(filter(None, [catalogue.of(holder).kinds.get(name)]))
     return {kind.name: rule for kind in kinds if (rule := kind.rule(action))}

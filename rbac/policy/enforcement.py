@@ -11,9 +11,9 @@ from common.errors import NotFound, Refusal, invalid
 from rbac import catalogue
 from rbac.models import Guarded, Reach
 from rbac.policy import guards
-from rbac.policy.decisions import Reason, Subject, decide
+from rbac.policy.decisions import Reason, Subject, decide, spans_kinds
 from rbac.policy.rules import Action
-from rbac.policy.sets import scope
+from rbac.policy.sets import reachable, scope
 from rbac.refusals import MissingDataPermission, MissingPermission
 
 M = TypeVar("M", bound=models.Model)
@@ -78,6 +78,11 @@ def allows(actor: Actor, action: str, subject: Subject) -> bool:
 
 def find(actor: Actor, action: str, queryset: "models.QuerySet[M]", pk: int | None) -> M:
     """The object that a URL names, if the actor has both keys for `action` on it."""
+    # Where the URL does not say which kind, name the permission of the object's own, if that gives nothing away.
+    if spans_kinds(queryset.model) and (near := reachable(actor.member, Reach.VIEW, queryset).filter(pk=pk).first()):
+        for each in (action, Action.VIEW):
+            if decide(actor, each, near).reason is Reason.FUNCTIONAL:
+                require_keys(actor, each, near)
     require_keys(actor, action, queryset.model)
     obj = scope(actor, Action.VIEW, queryset).filter(pk=pk).first()
     if obj is None:

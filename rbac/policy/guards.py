@@ -9,7 +9,7 @@ from accounts.actor import Actor
 from accounts.models import ApiKey, Member, Purpose
 from common.errors import Conflict, NotFound, Refusal
 from rbac import catalogue
-from rbac.models import Role
+from rbac.models import Application, Role
 from rbac.policy.decisions import decide, holds
 from rbac.policy.giving import (
     giveable,
@@ -35,6 +35,7 @@ KEY_PURPOSES: dict[str, tuple[str, ...]] = {
     Purpose.API: (),
     Purpose.DECISIONS: ("members.manage",),
     Purpose.SCIM: ("members.manage", "sso.manage"),
+    Purpose.APPLICATION: ("roles.manage", "members.manage"),
 }
 
 
@@ -81,15 +82,20 @@ def require_may_issue(actor: Actor, key: ApiKey, *, is_lent_anew: bool = True) -
     """
     require_permission(actor, *KEY_PURPOSES[key.purpose])
     if is_lent_anew:
-        # A directory can remove any Admin.
-        powers = catalogue.of(actor).codes if key.purpose == Purpose.SCIM else KEY_PURPOSES[key.purpose]
-        require_may_hand_out(actor, powers, until=key.expires_at)
+        require_may_hand_out(actor, _powers(actor, key), until=key.expires_at)
     if key.permissions is not None:
         require_holding(actor, key.permissions)
     elif actor.narrowed_to is not None:
         raise Escalation(_("A narrowed key can only make or change keys that are narrowed at least as far."))
     if actor.key and key.outlives(actor.key.expires_at):
         raise Escalation(_("An expiring key can only make or change keys that expire no later."))
+
+
+def _powers(actor: Actor, key: ApiKey) -> Iterable[str]:
+    if key.purpose == Purpose.SCIM:  # a directory can remove any Admin
+        return catalogue.of(actor).codes
+    uses = catalogue.of(actor).applications[key.application_id].uses if key.application_id else ()
+    return {*KEY_PURPOSES[key.purpose], *uses}
 
 
 def check(actor: Actor, action: str, obj: object) -> None:
@@ -106,6 +112,8 @@ def check(actor: Actor, action: str, obj: object) -> None:
             require_not_owner([obj])
     elif isinstance(obj, ApiKey):
         _check_key(actor, action, obj)
+    elif obj is Application or isinstance(obj, Application):
+        require_permission(actor, *KEY_PURPOSES[Purpose.APPLICATION])
 
 
 def _check_key(actor: Actor, action: str, key: ApiKey) -> None:

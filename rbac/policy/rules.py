@@ -9,6 +9,7 @@ __all__ = ["OBJECT_ACTIONS", "RULES", "Action", "Rule", "rule_for"]
 RULES.update(
     member=managed_rules(None, "members.manage"),
     role=managed_rules(None, "roles.manage"),
+    application=managed_rules(None, "roles.manage"),
     api_key=managed_rules("api_keys.read", "api_keys.manage"),
     account={Action.VIEW: Rule("sso.read"), Action.CHANGE: Rule("sso.manage")},
     provider=managed_rules("sso.read", "sso.manage"),

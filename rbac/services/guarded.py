@@ -52,7 +52,7 @@ def replace_creator(actor: Actor, objects: Iterable[Guarded], successor: Member)
                 actor,
                 f"{kind_of(obj)}.hand_over",
                 obj,
-                before={"creator": obj.creator.email},
+                before={"creator": obj.creator_email},
                 after={"creator": successor.email},
             )
             for obj in batch

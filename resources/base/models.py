@@ -4,7 +4,6 @@ from typing import Any, ClassVar, Self
 
 from django.db import models
 from django.db.models import Q
-from django.urls import reverse
 from django.utils.module_loading import import_string
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
@@ -33,6 +32,16 @@ class Resource(Content, Guarded):
         _("private"), default=False, help_text=_("Only insiders, and those it is shared with, can see that it exists.")
     )
 
+    #: Null for an application's object that names none.
+    creator = models.ForeignKey(
+        Member, models.PROTECT, null=True, related_name="created_resources", verbose_name=_("creator")
+    )  # type: ignore[assignment]
+    # Of an application's object. They are here, so that a decision by its own id reads one table.
+    external_id = models.CharField(_("id in its application"), max_length=255, null=True, editable=False)  # noqa: DJ001
+    url = models.CharField(_("address"), max_length=2000, default="", db_default="", editable=False)
+    #: Copied from the manifest, so that a row can name its kind without a query.
+    declared_label = models.CharField(max_length=100, default="", db_default="", editable=False)
+
     #: A kind's Read and Manage are this with `.read` and `.manage`. By default, its name and an `s`.
     permission_prefix: ClassVar[str] = ""
     editable: ClassVar[tuple[str, ...]] = (*Guarded.editable, "is_private")
@@ -46,6 +55,13 @@ class Resource(Content, Guarded):
             models.Index(fields=["account", "kind", "id"], name="resource_by_kind"),
             models.Index(fields=["account", "kind", "name"], name="resource_by_name"),
         )
+        constraints = (
+            models.UniqueConstraint(
+                fields=["external_id", "kind", "account"],
+                condition=Q(external_id__isnull=False),
+                name="resource_by_external_id",
+            ),
+        )
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.kind = self.kind or str(self._meta.model_name)
@@ -55,7 +71,7 @@ class Resource(Content, Guarded):
         return self.page_url("change")
 
     def page_url(self, page: str) -> str:
-        return reverse(f"admin:resources_{self.kind}_{page}", args=[self.pk])
+        return kinds.page_url(kinds.model_of(self.kind), page, self.pk)
 
     @classmethod
     def derive_grants(cls, objects: "models.QuerySet[Self]") -> Iterator[Grant]:
@@ -84,7 +100,7 @@ class Resource(Content, Guarded):
 
     @property
     def kind_label(self) -> str:
-        return str(kinds.REGISTRY[self.kind].label)
+        return self.declared_label or str(kinds.REGISTRY[self.kind].label)
 
     def get_kind_display(self) -> str:
         return capfirst(self.kind_label)

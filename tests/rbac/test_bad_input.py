@@ -8,6 +8,7 @@ from django.db import transaction
 from audit.models import AuditEvent
 from config.api import router
 from resources.models import KINDS, Schedule
+from tests.applications.manifests import MONITORS
 from tests.clients import FormValues, api, console, fields_named, refusal
 from tests.factories import RoleFactory, TeamFactory
 
@@ -28,7 +29,11 @@ def writable(viewset):
 )
 def test_a_bad_value_gets_a_400_that_names_the_field_and_changes_nothing(cast, route, viewset):
     client = api(cast.owner)
-    pk = cast.viewer.pk if route == "members" else client.post(f"{route}/", VALID).json()["id"]
+    pk = (
+        cast.viewer.pk
+        if route == "members"
+        else client.post(f"{route}/", MONITORS if route == "applications" else VALID).json()["id"]
+    )
     events = AuditEvent.objects.count()
     for field in writable(viewset):
         for value in NEVER_VALID:

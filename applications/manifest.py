@@ -1,0 +1,173 @@
+"""Checking a manifest. One that passes is stored as it was written."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from applications import routes
+from common.documents import Node
+from common.text import fold
+from rbac import catalogue
+from rbac.declarations import NEEDS, Declaration, closure
+from rbac.kinds import OBJECT_ACTIONS, RULES
+from rbac.models import Application
+from rbac.permissions import Preset
+
+MOST_APPLICATIONS, MOST_PERMISSIONS, MOST_KINDS, MOST_ACTIONS, MOST_ROUTES = 100, 200, 50, 50, 500
+NAME = re.compile(r"[a-z][a-z0-9_-]*")
+ACTION = re.compile(r"[A-Za-z][A-Za-z0-9_.:-]*")
+CODE = re.compile(r"[a-z][a-z0-9_-]*(\.[a-z0-9_-]+)+")
+#: The protocols, the audit log or the policy have their own use for these.
+RESERVED_KINDS = (
+    "resource",
+    "object",
+    "user",
+    "identity",
+    "seat",
+    "share",
+    "standing_approval",
+    "review",
+    "review_item",
+)
+
+
+def read(document: Any, others: Collection[Declaration]) -> dict[str, Any]:
+    """`others` are the account's other applications."""
+    root = Node(document)
+    if root.is_object(Application.editable, ignored=["id", "created_at"]):
+        Checker(root, others).check()
+    root.raise_faults()
+    return {name: document[name] for name in Application.editable if name in document} | {"url": root["url"].address()}
+
+
+class Checker:
+    def __init__(self, root: Node, others: Collection[Declaration]) -> None:
+        self.root, self.others = root, others
+        #: Each of its own permissions, with those that it includes.
+        self.own: dict[str, list[str]] = {}
+        self.codes: Collection[str] = ()
+        #: The actions of each of its kinds.
+        self.actions: dict[str, Collection[str]] = {}
+
+    def check(self) -> None:
+        root, slug = self.root, self.slug()
+        name = root["name"].text(100)
+        if name and any(fold(name) == fold(each.name) for each in self.others):
+            root["name"].fault(_("Another application has this name."))
+        _optional_text(root, description=2000)
+        root["url"].address()
+        self.permissions(slug)
+        self.codes = {*self.own, *catalogue.BUILT_IN.codes}
+        for kind in root["kinds"].items(MOST_KINDS):
+            self.kind(kind)
+        self.all_routes()
+
+    def slug(self) -> str | None:
+        node = self.root["slug"]
+        slug = _name(node)
+        if any(code.startswith(f"{slug}.") for code in catalogue.BUILT_IN.codes):
+            node.fault(_("Built-in permissions begin with “%(name)s”. Choose another slug."), name=slug)
+        elif any(slug == each.slug for each in self.others):
+            node.fault(_("Another application has this slug."))
+        return slug
+
+    def permissions(self, slug: str | None) -> None:
+        fields = ("code", "name", "description", "presets", "includes")
+        entries = [each for each in self.root["permissions"].items(MOST_PERMISSIONS) if each.is_object(fields)]
+        codes = [self.new_code(each["code"], slug) for each in entries]
+        presets = [*Preset.labels, *Preset.values]
+        foreign = _("“%(name)s” is not one of this application's permissions.")
+        for entry, code in zip(entries, codes, strict=True):
+            _optional_text(entry, name=100, description=500)
+            for preset in entry["presets"].items(len(presets)):
+                preset.one_of(presets, _("Choose from: Admin, Responder, Viewer."))
+            included = [each.one_of(self.own, foreign) for each in entry["includes"].items(MOST_PERMISSIONS)]
+            if code:
+                self.own[code] = list(filter(None, included))
+        for entry, code in zip(entries, codes, strict=True):
+            if code and code in closure(code, self.own):
+                entry["includes"].fault(_("“%(name)s” would include itself."), name=code)
+
+    def new_code(self, node: Node, slug: str | None) -> str | None:
+        code = node.word(CODE, 64, _("Write the slug, a dot, and lower-case letters, digits, _ or -."))
+        if code in self.own:
+            return node.fault(_("“%(name)s” is given twice."), name=code)  # type: ignore[no-any-return]
+        if code and slug and not code.startswith(f"{slug}."):
+            node.fault(_("A new permission's code begins with “%(slug)s.”."), slug=slug)
+        if code:
+            self.own[code] = []
+        return code
+
+    def permission(self, node: Node) -> None:
+        node.one_of(self.codes, _("“%(name)s” is neither built in nor one of this application's permissions."))
+
+    def kind(self, entry: Node) -> None:
+        if not entry.is_object(("name", "label", "plural", "read", "manage", "actions")):
+            return
+        name = _name(entry["name"])
+        if name in RULES or name in RESERVED_KINDS:
+            entry["name"].fault(_("“%(name)s” is built in. Choose another name."), name=name)
+        elif any(name in each.kinds for each in self.others):
+            entry["name"].fault(_("Another application has the kind “%(name)s”."), name=name)
+        elif name in self.actions:
+            entry["name"].fault(_("“%(name)s” is given twice."), name=name)
+        _optional_text(entry, label=100, plural=100)
+        self.permission(entry["read"])
+        self.permission(entry["manage"])
+        actions = self.own_actions(entry["actions"]) if entry["actions"].is_given else OBJECT_ACTIONS
+        self.actions.setdefault(name or "", actions)
+
+    def own_actions(self, actions: Node) -> Collection[str]:
+        if not actions.is_object():
+            return ()
+        if not 0 < len(actions.value) <= MOST_ACTIONS:
+            actions.fault(_("Give 1 to %(most)d actions, or leave the field out."), most=MOST_ACTIONS)
+            return ()
+        for name in actions.value:
+            action = actions[name]
+            Node(name, action.path, action.faults).word(ACTION, 64, _("Use a letter, then letters, digits or _ . : -"))
+            if action.is_object(("permission", "needs")):
+                self.permission(action["permission"])
+                action["needs"].one_of(NEEDS)
+        return list(actions.value)
+
+    def all_routes(self) -> None:
+        seen: dict[object, str] = {}
+        for entry in self.root["routes"].items(MOST_ROUTES):
+            if not entry.is_object(("method", "path", "permission", "kind", "action")):
+                continue
+            method, pattern = entry["method"].one_of(routes.METHODS), _pattern(entry["path"])
+            if method and pattern and seen.setdefault((method, pattern.shape), entry.path) != entry.path:
+                entry["path"].fault(_("%(other)s is the same route."), other=seen[method, pattern.shape])
+            self.route_rule(entry, pattern)
+
+    def route_rule(self, entry: Node, pattern: routes.Pattern | None) -> None:
+        if entry["permission"].is_given == (entry["kind"].is_given or entry["action"].is_given):
+            entry.fault(_("Give either a permission, or a kind and an action."))
+        elif entry["permission"].is_given:
+            self.permission(entry["permission"])
+        else:
+            if kind := entry["kind"].one_of(self.actions, _("“%(name)s” is not one of this application's kinds.")):
+                entry["action"].one_of(self.actions[kind])
+            if pattern and routes.ID not in pattern.segments:
+                entry["path"].fault(_("A route for a kind has {id} where the object's id is."))
+
+
+def _name(node: Node) -> str | None:
+    return node.word(NAME, 32, _("Use a lower-case letter, then lower-case letters, digits, _ or -."))
+
+
+def _optional_text(entry: Node, **lengths: int) -> None:
+    for field, most in lengths.items():
+        if entry[field].is_given:
+            entry[field].text(most, may_be_blank=True, has_lines=field == "description")
+
+
+def _pattern(node: Node) -> routes.Pattern | None:
+    try:
+        return routes.Pattern.parse(path) if (path := node.text(500)) else None
+    except ValueError as error:
+        node.fault(str(error))
+        return None

@@ -1,0 +1,24 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from common.models import Snapshot
+from resources.base.models import Resource
+
+
+class ObjectManager(models.Manager["Object"]):
+    def get_queryset(self) -> "models.QuerySet[Object]":
+        return super().get_queryset().filter(external_id__isnull=False)
+
+
+class Object(Resource):
+    """A resource of any kind that an application has declared. The application keeps its content."""
+
+    objects = ObjectManager()  # type: ignore[misc]
+
+    class Meta:
+        proxy = True
+        verbose_name = _("object")
+        default_permissions = ()
+
+    def snapshot(self) -> Snapshot:
+        return {**super().snapshot(), "external_id": self.external_id, "url": self.url}

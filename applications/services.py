@@ -1,0 +1,94 @@
+"""Registering, changing and removing applications."""
+
+from collections.abc import Collection
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from accounts.models import ApiKey
+from accounts.writes import account_write
+from applications import manifest as manifests
+from applications.models import Object
+from audit import log as audit
+from common.errors import Conflict
+from common.text import listed
+from members.services.keys import end_key
+from rbac import catalogue, policy, presets
+from rbac.catalogue import Preset
+from rbac.declarations import declaration_of
+from rbac.models import Application, Role
+from rbac.policy import Action
+from rbac.policy.declaring import require_may_declare
+from rbac.services import deleting
+
+
+@account_write
+def create_application(*, actor: Actor, manifest: Any) -> Application:
+    policy.require(actor, Action.CREATE, Application)
+    if len(catalogue.of(actor).applications) >= manifests.MOST_APPLICATIONS:
+        message = _("An account can have at most %(most)d applications.") % {"most": manifests.MOST_APPLICATIONS}
+        raise Conflict(message, code="too_many")
+    return _save(actor, Application(account_id=actor.account_id), manifest)
+
+
+@account_write
+def update_application(*, actor: Actor, application: Application, manifest: Any) -> Application:
+    """A field that `manifest` leaves out stays as it is. A list that it gives is the whole new list."""
+    policy.require(actor, Action.CHANGE, application)
+    return _save(actor, application, application.snapshot() | manifest if isinstance(manifest, dict) else manifest)
+
+
+@account_write
+def delete_application(*, actor: Actor, application: Application) -> None:
+    """Its permissions leave every role and key, and its own keys end."""
+    policy.require(actor, Action.DELETE, application)
+    old = declaration_of(application)
+    require_may_declare(actor, old, None)
+    _require_no_objects(actor, old.kinds)
+    for key in application.keys.filter(revoked_at=None):
+        end_key(actor, key)
+    deleting.delete(actor, application)
+    _follow_catalogue(actor)
+
+
+def _save(actor: Actor, application: Application, manifest: Any) -> Application:
+    others = dict(catalogue.of(actor).applications)
+    old = others.pop(application.pk, None)
+    before = application.snapshot() if old else {}
+    application.assign(manifests.read(manifest, others.values()))
+    new = declaration_of(application)
+    require_may_declare(actor, old, new)
+    _require_no_objects(actor, old.kinds.keys() - new.kinds.keys() if old else ())
+    application.save()
+    audit.record_change(actor, "application.change" if old else "application.create", application, before)
+    for name, kind in new.kinds.items():
+        if old and name in old.kinds and old.kinds[name].label != kind.label:
+            kind.objects().filter(account=actor.account_id).update(declared_label=kind.label)
+    _follow_catalogue(actor)
+    return application
+
+
+def _require_no_objects(actor: Actor, kinds: Collection[str]) -> None:
+    rows = Object.objects.filter(account=actor.account_id)
+    if in_use := sorted(kind for kind in kinds if rows.filter(kind=kind).exists()):
+        message = _("These kinds still have objects: %(names)s. Have the application delete those first.")
+        raise Conflict(message % {"names": listed(in_use)}, code="in_use", kinds=in_use)
+
+
+def _follow_catalogue(actor: Actor) -> None:
+    """Roles and narrowed keys hold only what exists, with all that it now includes."""
+    known = catalogue.renew(actor)
+    for role in Role.objects.filter(account=actor.account_id).prefetch_related("entries").order_by("pk"):
+        codes = known.codes_of(Preset(role.preset)) if role.preset else known.complete(role.permissions & known.codes)
+        if codes != role.permissions:
+            before = role.snapshot()
+            presets.store_permissions(role, codes)
+            audit.record_change(actor, "role.change", role, before)
+    for key in ApiKey.objects.filter(account=actor.account_id, revoked_at=None, permissions__isnull=False):
+        before, had = key.snapshot(), key.permissions or ()
+        key.permissions = sorted(known.complete(known.codes.intersection(had)))
+        if key.permissions != had:
+            key.save(update_fields=["permissions"])
+            audit.record_change(actor, "api_key.change", key, before)
+    actor.forget()

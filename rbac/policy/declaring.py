@@ -1,0 +1,53 @@
+"""The guard on applications. A manifest can give access as surely as a role can, and for good."""
+
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from common.errors import NotFound, Refusal
+from rbac.catalogue import Permission, Preset
+from rbac.declarations import Declaration, codes_of
+from rbac.kinds import Kind
+from rbac.policy import queries
+from rbac.policy.giving import require_may_hand_out
+from rbac.refusals import Escalation
+
+
+def require_may_declare(actor: Actor, old: Declaration | None, new: Declaration | None) -> None:
+    """To replace one manifest with another. Whatever the change touches, the actor holds."""
+    before, after = (each.permissions if each else {} for each in (old, new))
+    touched = {code for code in before if _meaning(before[code]) != _meaning(after.get(code))}
+    touched |= {each for code in touched & after.keys() for each in after[code].included}
+    had, has = (each.kinds if each else {} for each in (old, new))
+    for name in {*had, *has}:
+        touched |= _rules_touched(had.get(name), has.get(name))
+    if (old.routes if old else []) != (new.routes if new else []):  # a new route can hide any old one
+        touched = touched.union(*(each.route_codes() for each in (old, new) if each))
+    require_may_hand_out(actor, touched, until=None)
+    if after.keys() - before.keys() and not _is_admin_for_good(actor):
+        raise Escalation(_("Only the owner, or an Admin whose role has no end, can add a permission."))
+
+
+def require_may_sync(actor: Actor, application_id: int) -> None:
+    """A sync can share any of the application's objects with anyone, as only the owner could."""
+    if actor.key and not actor.key.is_personal:
+        if actor.key.application_id != application_id:
+            raise NotFound
+    elif not actor.member.is_owner or actor.narrowed_to is not None:
+        raise Refusal(_("Only the application's key, or the owner's, can sync its objects."), code="not_its_key")
+
+
+def _meaning(permission: Permission | None) -> object:
+    return permission and (permission.name, permission.description, permission.presets, permission.included)
+
+
+def _rules_touched(old: Kind | None, new: Kind | None) -> set[str]:
+    if not (old and new):
+        return set().union(*(codes_of(each) for each in (old, new) if each))
+    differing = {*(old.rules.items() ^ new.rules.items()), *(old.actions.items() ^ new.actions.items())}
+    return {str(rule.permission) for _action, rule in differing}
+
+
+def _is_admin_for_good(actor: Actor) -> bool:
+    """Nobody else would hold the new permission, and so nobody else can hand it out."""
+    lasting = queries.assignments().filter(member=actor.member, role__preset=Preset.ADMIN, expires_at=None)
+    return actor.narrowed_to is None and (actor.member.is_owner or lasting.exists())
