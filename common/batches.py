@@ -6,7 +6,7 @@ from django.db import DEFAULT_DB_ALIAS, connections, models
 
 T = TypeVar("T")
 #: Drivers take these fields' values as they are.
-PLAIN = (models.CharField, models.TextField, models.IntegerField, models.BooleanField)
+PLAIN = (models.CharField, models.TextField, models.IntegerField, models.BooleanField, models.ForeignKey)
 
 
 def batches(items: Iterable[T], size: int = 1000) -> Iterator[list[T]]:
@@ -27,13 +27,27 @@ def in_order(rows: "models.QuerySet[Any, T]", key: str = "pk", size: int = 1000)
 
 def insert_rows(model: type[models.Model], rows: Iterable[Mapping[str, Any]], *, with_ids: bool = True) -> None:
     """Whole rows, by column. Several times quicker than `bulk_create`, which builds SQL for each value."""
-    connection = connections[DEFAULT_DB_ALIAS]
     fields = [field for field in model._meta.local_concrete_fields if with_ids or not field.primary_key]
-    converters = [(field.attname, None if isinstance(field, PLAIN) else field.get_db_prep_save) for field in fields]
-    values = (
-        [convert(row[name], connection) if convert else row[name] for name, convert in converters] for row in rows
+    copy_into(model, [str(field.column) for field in fields], _prepared(fields, rows))
+
+
+def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Each has its `id` too. `bulk_update` would build a `CASE` for every value."""
+    connection = connections[DEFAULT_DB_ALIAS]
+    quote, by_name = connection.ops.quote_name, {field.attname: field for field in model._meta.concrete_fields}
+    sql = (
+        f"UPDATE {quote(model._meta.db_table)} SET {', '.join(f'{quote(each)} = %s' for each in columns)} WHERE id = %s"  # noqa: S608
     )
-    copy_into(model, [str(field.column) for field in fields], values)
+    with connection.cursor() as cursor:
+        for batch in batches(_prepared([by_name[each] for each in (*columns, "id")], rows)):
+            cursor.executemany(sql, batch)
+
+
+def _prepared(fields: Sequence[Any], rows: Iterable[Mapping[str, Any]]) -> Iterator[list[Any]]:
+    connection = connections[DEFAULT_DB_ALIAS]
+    converters = [(field.attname, None if isinstance(field, PLAIN) else field.get_db_prep_save) for field in fields]
+    for row in rows:
+        yield [convert(row[name], connection) if convert else row[name] for name, convert in converters]
 
 
 def copy_into(model: type[models.Model], columns: Sequence[str], values: Iterable[Sequence[Any]]) -> None:

@@ -15,7 +15,9 @@ FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
 PROBES = ("/healthz", "/livez", "/readyz", "/metrics")
 
 
-def body_limit(content_type: str) -> int:
+def body_limit(content_type: str, path: str = "") -> int:
+    if path.startswith("/api/v1/applications/") and path.endswith("/sync/"):
+        return int(max(settings.MAX_SYNC_BYTES, settings.DATA_UPLOAD_MAX_MEMORY_SIZE))
     room_for_files = settings.MAX_UPLOAD_BYTES if content_type.startswith("multipart/form-data") else 0
     return int(settings.DATA_UPLOAD_MAX_MEMORY_SIZE + room_for_files)
 
@@ -59,7 +61,7 @@ class InputGuardMiddleware(Middleware):
         return self.get_response(request)
 
     def check_size(self, request: HttpRequest) -> None:
-        limit = body_limit(request.content_type or "")
+        limit = body_limit(request.content_type or "", request.path)
         length = request.META.get("CONTENT_LENGTH") or "0"
         if length.isdecimal() and int(length) > limit:
             raise TooLarge.body(limit)

@@ -9,6 +9,8 @@ from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.routers import SimpleRouter
 
 from applications.api.applications import ApplicationViewSet
+from applications.api.objects import ObjectViewSet
+from applications.models import Object
 from common.api.fields import QuerySerializer
 from common.api.schema import CachingGenerator
 from common.models import kind_of
@@ -40,6 +42,7 @@ for prefix, viewset in {
     "teams": TeamViewSet,
     **{f"{kind_of(each.queryset.model)}s": each for each in RESOURCES},
     "applications": ApplicationViewSet,
+    "objects": ObjectViewSet,
     "api-keys": KeyViewSet,
     "sso-providers": ProviderViewSet,
     "audit-events": EventViewSet,
@@ -68,7 +71,7 @@ urlpatterns = [
             PanelViewSet.as_view({"get": "list"}, queryset=model._default_manager.all()),
             name=f"{kind}s-access",
         )
-        for kind, model in GUARDED.items()
+        for kind, model in [*GUARDED.items(), ("object", Object)]
     ),
     *router.urls,
     path(

@@ -101,7 +101,7 @@ def _failure(request: WSGIRequest, problem: Problem) -> HttpResponse:
 def _read_chunked(environ: WSGIEnvironment) -> None:
     """Django reads no body that lacks a Content-Length, and would save an empty PATCH."""
     if not environ.get("CONTENT_LENGTH") and "chunked" in environ.get("HTTP_TRANSFER_ENCODING", "").lower():
-        limit = body_limit(environ.get("CONTENT_TYPE", ""))
+        limit = body_limit(environ.get("CONTENT_TYPE", ""), environ.get("PATH_INFO", ""))
         body = environ["wsgi.input"].read(limit + 1)
         environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
 

@@ -34,6 +34,7 @@ MAX_JSON_DEPTH = env.read("TWOKEY_MAX_JSON_DEPTH", env.positive, "32")
 MAX_UPLOAD_BYTES = env.read("TWOKEY_MAX_UPLOAD_MB", env.positive, "50") * 2**20
 MAX_UPLOAD_ROWS = env.read("TWOKEY_MAX_UPLOAD_ROWS", env.positive, "200000")
 DATA_UPLOAD_MAX_MEMORY_SIZE = env.read("TWOKEY_MAX_BODY_KB", env.positive, "2560") * 2**10
+MAX_SYNC_BYTES = env.read("TWOKEY_MAX_SYNC_MB", env.positive, "20") * 2**20
 REQUESTS_PER_MINUTE = env.read("TWOKEY_REQUESTS_PER_MINUTE", env.positive, "30000")
 DECISIONS_PER_MINUTE = env.read("TWOKEY_DECISIONS_PER_MINUTE", env.positive, "1000000")
 THREADS = env.read("TWOKEY_THREADS", env.positive, "4")

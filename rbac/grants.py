@@ -9,7 +9,7 @@ from django.apps import apps
 from django.contrib.auth.models import Permission
 from django.contrib.contenttypes.models import ContentType
 
-from common.batches import batches
+from common.batches import batches, insert_rows
 from rbac.models import Grant, Guarded, Reach
 
 
@@ -75,12 +75,9 @@ def repair(model: type[Guarded], found: Drift) -> None:
         permission = ids[table.codename(grant.reach)]
         return {"content_object_id": grant.object_id, "permission_id": permission, "expires_at": grant.expires_at}
 
-    table.users.objects.bulk_create(
-        table.users(user_id=g.member_id, **columns(g)) for g in found.missing if g.member_id
-    )
-    table.groups.objects.bulk_create(
-        table.groups(group_id=g.group_id, **columns(g)) for g in found.missing if g.group_id
-    )
+    missing = sorted(found.missing, key=lambda grant: grant.object_id)
+    insert_rows(table.users, ({"user_id": g.member_id, **columns(g)} for g in missing if g.member_id), with_ids=False)
+    insert_rows(table.groups, ({"group_id": g.group_id, **columns(g)} for g in missing if g.group_id), with_ids=False)
 
 
 def _stored(table: Tables, ids: list[int]) -> Iterator[tuple[Grant, int]]:

@@ -105,7 +105,10 @@ def _split(address: str) -> tuple[str, str]:
 
 async def _body(environ: WSGIEnvironment, protocol: Any) -> IO[bytes]:
     """One that is too long is not read. Its length is, which is what the application refuses."""
-    limit, declared = body_limit(environ.get("CONTENT_TYPE", "")), environ.get("CONTENT_LENGTH", "")
+    limit, declared = (
+        body_limit(environ.get("CONTENT_TYPE", ""), environ.get("PATH_INFO", "")),
+        environ.get("CONTENT_LENGTH", ""),
+    )
     length = int(declared) if declared.isdecimal() else None
     if length is None and "HTTP_TRANSFER_ENCODING" not in environ and environ["SERVER_PROTOCOL"] != "HTTP/2":
         return io.BytesIO()

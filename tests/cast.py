@@ -7,7 +7,10 @@ import time_machine
 from django.utils import timezone
 
 from accounts.actor import Actor
+from applications.models import Object
 from applications.services import create_application
+from applications.sync.service import sync_objects
+from members.services.keys import create_key
 from rbac.services.assignments import give_roles
 from tests.applications.manifests import RUNBOOKS
 from tests.factories import AccountFactory, MemberFactory, ResourceFactory, RoleFactory, TeamFactory
@@ -49,6 +52,19 @@ class Cast:
     def runbooks(self):
         """An application."""
         return create_application(actor=self.operator, manifest=RUNBOOKS)
+
+    def sync(self, *objects, kind="runbook", **options):
+        document = {"kind": kind, "objects": list(objects), **options}
+        return sync_objects(actor=self.operator, application=self.runbooks, document=document)
+
+    def runbook(self, id="db/failover", **fields):  # noqa: A002
+        """By default of team A, with no creator."""
+        self.sync({"id": id, "team": self.team_a.pk, **fields})
+        return Object.objects.get(account=self.account, external_id=id)
+
+    @cached_property
+    def runbooks_key(self):
+        return create_key(actor=self.operator, name="Tool", purpose="application", application=self.runbooks).secret
 
     @cached_property
     def team_a(self):

@@ -1,12 +1,19 @@
 from typing import Any
 
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
 
+from accounts.models import Purpose
 from applications import services
+from applications.sync.service import sync_objects
 from common.api.fields import ModelSerializer, Serializer
 from rbac.api.base import PolicyViewSet
 from rbac.declarations import NEEDS
 from rbac.models import Application
+from resources.base.models import Level
 
 # These serializers describe and show. `applications.manifest` reads, since it has to find every fault at once.
 
@@ -57,10 +64,55 @@ class ApplicationSerializer(ModelSerializer[Application]):
         fields = ("id", *Application.editable)
 
 
+class SyncedShareSerializer(Serializer):
+    team = serializers.JSONField(required=False, help_text="A name or an id.")
+    member = serializers.JSONField(required=False, help_text="An email, a username or an id.")
+    level = serializers.ChoiceField(Level.values)
+
+
+class SyncedObjectSerializer(Serializer):
+    id = serializers.CharField(max_length=255, help_text="The application's own.")
+    name = serializers.CharField(required=False, max_length=100)
+    description = optional_text()
+    url = optional_text()
+    team = serializers.JSONField(required=False, allow_null=True, help_text="A name or an id.")
+    creator = serializers.JSONField(required=False, allow_null=True, help_text="An email, a username or an id.")
+    is_private = serializers.BooleanField(required=False)
+    shares = SyncedShareSerializer(many=True, required=False, help_text="Replaces those that a sync gave.")
+
+
+class SyncSerializer(Serializer):
+    kind = serializers.CharField()
+    objects = SyncedObjectSerializer(many=True, required=False)
+    delete = serializers.ListField(child=serializers.CharField(), required=False)
+    prune = serializers.BooleanField(required=False, help_text="Delete those that are in neither `objects` nor `keep`.")
+    keep = serializers.ListField(child=serializers.CharField(), required=False)
+    force = serializers.BooleanField(required=False, help_text="Prune over a quarter of them, if need be.")
+
+
+class SyncCountsSerializer(Serializer):
+    created = serializers.IntegerField()
+    changed = serializers.IntegerField()
+    deleted = serializers.IntegerField()
+    unchanged = serializers.IntegerField()
+
+
 class ApplicationViewSet(PolicyViewSet[Application]):
     queryset = Application.objects.all()
     serializer_class = ApplicationSerializer
     search_fields = ("name", "slug", "description")
+    needs = {**PolicyViewSet.needs, "sync": None, "sync_current": None}
+    own_dry_runs = ("sync", "sync_current")
+
+    @property
+    def key_purposes(self) -> list[Purpose]:
+        return [Purpose.API, Purpose.APPLICATION] if self.action in self.own_dry_runs else [Purpose.API]
+
+    @property
+    def object_id(self) -> int | None:
+        if self.action == "sync_current":
+            return self.actor.key.application_id if self.actor.key else None
+        return super().object_id
 
     def body(self, serializer: Any, **options: Any) -> Any:
         return self.request.data
@@ -76,3 +128,18 @@ class ApplicationViewSet(PolicyViewSet[Application]):
 
     def delete_object(self, obj: Application) -> None:
         services.delete_application(actor=self.actor, application=obj)
+
+    @extend_schema(request=SyncSerializer, responses=SyncCountsSerializer)
+    @action(["POST"], detail=True)
+    def sync(self, request: Request, pk: str = "") -> Response:
+        """Create, change and delete its objects, all or nothing. For its own key, or the owner's."""
+        application = self.get_object()
+        return Response(
+            sync_objects(actor=self.actor, application=application, document=request.data, dry_run=self.is_dry_run)
+        )
+
+    @extend_schema(request=SyncSerializer, responses=SyncCountsSerializer)
+    @action(["POST"], detail=False, url_path="current/sync")
+    def sync_current(self, request: Request) -> Response:
+        """The same, for the application whose key this is."""
+        return self.sync(request)

@@ -10,6 +10,7 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
 from common.errors import Problem, TooLarge, invalid
+from common.middleware import body_limit
 from common.text import UNSTORABLE
 
 AS_SQUARE = bytes.maketrans(b"{}", b"[]")
@@ -65,11 +66,15 @@ def _refuse_constant(name: str) -> None:
 DECODER = json.JSONDecoder(parse_constant=_refuse_constant)
 
 
-class JSONParser(parsers.JSONParser):
+class JSONParser(parsers.BaseParser):
+    """Not a subclass of DRF's, whose body Django would hold to one limit for every route."""
+
+    media_type = "application/json"
+
     def parse(
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
     ) -> Any:
-        limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+        limit = body_limit(self.media_type, parser_context["request"].path if parser_context else "")
         body = stream.read(limit + 1)
         if len(body) > limit:
             raise TooLarge.body(limit)

@@ -90,9 +90,12 @@ class DeclaredViewSet(viewsets.GenericViewSet[M]):
             verb = need if isinstance(need, Action) and need is not Action.VIEW else self.action
             attempts.note(self.request, f"{kind_of(model)}.{verb}", model, self.object_id)
         if isinstance(need, Action) and model:
-            policy.require(self.actor, need, model)
+            self.require(need, model)
         elif need:
             policy.require_permission(self.actor, need)
+
+    def require(self, action: Action, model: type[M]) -> None:
+        policy.require(self.actor, action, model)
 
     def get_queryset(self) -> "models.QuerySet[M]":
         queryset = super().get_queryset()

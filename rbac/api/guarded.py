@@ -58,7 +58,7 @@ class GuardedFilters(FilterSet):  # type: ignore[misc]
 
 
 class GuardedViewSet(PolicyViewSet[G]):
-    search_fields = ("name", "description")
+    search_fields: tuple[str, ...] = ("name", "description")
     set_elsewhere = {"creator": _("Use hand-over/.")}
     filterset_class: type[FilterSet] = GuardedFilters
     needs: ClassVar[Mapping[str, Action | str | None]] = {**PolicyViewSet.needs, "hand_over": Action.CHANGE}

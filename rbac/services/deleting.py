@@ -1,6 +1,6 @@
 """Deleting, with an audit event for each row that the database takes along."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS, models
@@ -8,6 +8,8 @@ from django.db.models.deletion import Collector
 
 from accounts.actor import Actor
 from audit import log as audit
+from audit.models import AuditEvent
+from common.batches import batches
 from common.models import kind_of
 
 
@@ -16,10 +18,23 @@ def delete(actor: Actor, obj: Any, row: models.Model | None = None, **more: Any)
 
     A dependent row has an `ending(actor)` that gives its event, or None if it no longer counts for anything.
     """
-    collector = _collect(row or obj)
+    _delete(actor, [row or obj], [_event(actor, obj, more)])
+
+
+def delete_each(actor: Actor, objects: Sequence[Any]) -> None:
+    """`delete` for a batch of one model, in a few queries."""
+    _delete(actor, objects, [_event(actor, obj, {}) for obj in objects])
+
+
+def _delete(actor: Actor, rows: Sequence[models.Model], events: list[AuditEvent]) -> None:
+    collector = _collect(*rows)
     audit.append(filter(None, (each.ending(actor) for each in _dependants(collector))))
-    audit.record(actor, f"{kind_of(obj)}.delete", obj, before={**obj.snapshot(), **more})
+    audit.append(events)
     collector.delete()
+
+
+def _event(actor: Actor, obj: Any, more: Mapping[str, Any]) -> AuditEvent:
+    return audit.event(actor, f"{kind_of(obj)}.delete", obj, before={**obj.snapshot(), **more})
 
 
 def casualties(actor: Actor, obj: models.Model) -> dict[str, int]:
@@ -32,13 +47,15 @@ def casualties(actor: Actor, obj: models.Model) -> dict[str, int]:
     return counts
 
 
-def _collect(row: models.Model) -> Collector:
-    collector = Collector(DEFAULT_DB_ALIAS, origin=row)
-    collector.collect([row])
+def _collect(*rows: models.Model) -> Collector:
+    collector = Collector(DEFAULT_DB_ALIAS, origin=rows[0])
+    collector.collect(rows)
     return collector
 
 
 def _dependants(collector: Any) -> Iterator[Any]:
     for model, rows in (*collector.data.items(), *((each.model, each) for each in collector.fast_deletes)):
         if hasattr(model, "ending"):
-            yield from model._default_manager.filter(pk__in=[row.pk for row in rows]).select_related().order_by("pk")
+            related = [field.name for field in model._meta.concrete_fields if field.is_relation]
+            for ids in batches(sorted(row.pk for row in rows)):
+                yield from model._default_manager.filter(pk__in=ids).select_related(*related).order_by("pk")

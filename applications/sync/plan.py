@@ -1,0 +1,88 @@
+"""Comparing a call with the objects that are stored. It only reads, so a dry run needs no more than this."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from applications.sync.reading import Call, Shared
+from common.batches import batches, in_order
+from common.errors import Conflict
+from rbac.models import Source
+from resources.models import Share
+
+#: A prune that takes more than both is more likely a fault in the application than its intent.
+HARMLESS_COUNT, HARMLESS_PART = 10, 0.25
+COLUMNS = ("name", "description", "url", "team_id", "creator_id", "is_private")
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """All of an object that a sync can set."""
+
+    name: str
+    description: str = ""
+    url: str = ""
+    team_id: int | None = None
+    creator_id: int | None = None
+    is_private: bool = False
+    #: Only those that a sync gave.
+    shares: frozenset[Shared] = frozenset()
+
+    def columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in COLUMNS}
+
+
+@dataclass(slots=True)
+class Step:
+    external_id: str
+    #: 0 until a new object has one.
+    pk: int
+    old: State | None
+    new: State
+
+
+class Plan:
+    def __init__(self, call: Call, account_id: int, source: Source) -> None:
+        self.rows, self.source = call.kind.objects().filter(account=account_id), source
+        steps = [step for ids in batches(call.objects) for step in self._steps(call, ids)]
+        self.created = [step for step in steps if step.old is None]
+        self.changed = [step for step in steps if step.old and step.old != step.new]
+        self.unchanged = len(steps) - len(self.created) - len(self.changed)
+        named = (self.rows.filter(external_id__in=ids).values_list("pk", flat=True) for ids in batches(call.delete))
+        self.deleted = sorted([*(pk for each in named for pk in each), *(self._pruned(call) if call.prune else ())])
+
+    def counts(self) -> dict[str, int]:
+        steps = {"created": self.created, "changed": self.changed, "deleted": self.deleted}
+        return {**{name: len(each) for name, each in steps.items()}, "unchanged": self.unchanged}
+
+    def _steps(self, call: Call, ids: list[str]) -> list[Step]:
+        rows = list(self.rows.filter(external_id__in=ids).values_list("external_id", "pk", *COLUMNS))
+        given = Share.objects.filter(self.source.rows(), resource__in=[row[1] for row in rows])
+        shares = defaultdict(set)
+        for pk, *shared in given.values_list("resource", "level", "team", "member"):
+            shares[pk].add(Shared(*shared))  # type: ignore[arg-type]
+        stored = {name: (pk, State(*columns, frozenset(shares[pk]))) for name, pk, *columns in rows}  # type: ignore[call-arg]
+        steps = []
+        for external_id in ids:
+            pk, old = stored.get(external_id, (0, None))
+            new = replace(old or State(_name_for(external_id)), **call.objects[external_id])
+            steps.append(Step(external_id, pk, old, new))
+        return steps
+
+    def _pruned(self, call: Call) -> list[int]:
+        spared, total, unlisted = {*call.objects, *call.keep, *call.delete}, 0, []
+        for row in in_order(self.rows.values("pk", "external_id"), size=10_000):
+            total += 1
+            if row["external_id"] not in spared:
+                unlisted.append(row["pk"])
+        if not call.force and len(unlisted) > max(HARMLESS_COUNT, HARMLESS_PART * total):
+            message = _("This would prune %(count)d of %(total)d objects. If that is meant, add “force”: true.")
+            raise Conflict(message % {"count": len(unlisted), "total": total}, code="prune_refused")
+        return unlisted
+
+
+def _name_for(external_id: str) -> str:
+    name = external_id.strip()
+    return name if len(name) <= 100 else f"{name[:99]}…"

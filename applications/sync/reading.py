@@ -1,0 +1,148 @@
+"""What a sync asks for, with every name looked up."""
+
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from accounts.models import Member, Status
+from common.api.fields import MAX_ID
+from common.batches import batches
+from common.documents import Node
+from common.text import caseless, fold
+from rbac.declarations import Declaration
+from rbac.kinds import Kind
+from resources.base.models import Level
+from teams.models import Team
+
+MOST_OBJECTS, MOST_SHARES, MOST_KEPT = 10_000, 200, 1_000_000
+FIELDS = ("id", "name", "description", "url", "team", "creator", "is_private", "shares")
+#: Stands for a member who has been removed. A leaver whom the application still names must not stop its sync.
+GONE = -1
+LEVELS = Level.values
+NO_TEAM, NO_MEMBER = gettext_lazy("There is no team “%(name)s”."), gettext_lazy("There is no member “%(name)s”.")
+
+
+class Shared(NamedTuple):
+    level: str
+    team_id: int | None
+    member_id: int | None
+
+
+@dataclass(frozen=True)
+class Call:
+    kind: Kind
+    #: By id, the fields that were given: by column, and `shares`.
+    objects: dict[str, dict[str, Any]]
+    delete: Collection[str]
+    keep: Collection[str]
+    prune: bool
+    force: bool
+
+
+def read(document: Any, application: Declaration, account_id: int) -> Call:
+    root = Node(document)
+    if not root.is_object(("kind", "objects", "delete", "prune", "keep", "force")):
+        root.raise_faults()
+    kind = root["kind"].one_of(application.kinds, _("“%(name)s” is not one of this application's kinds."))
+    entries = [each for each in root["objects"].items(MOST_OBJECTS) if each.is_object(FIELDS)]
+    names, objects = Names(account_id, entries), {}
+    for entry in entries:
+        external_id = entry["id"].text(255)
+        if external_id in objects:
+            entry["id"].fault(_("“%(name)s” is given twice."), name=external_id)
+        values = _values(entry, names)
+        if external_id:
+            objects[external_id] = values
+    delete = {found: each for each in root["delete"].items(MOST_OBJECTS) if (found := each.text(255))}
+    for both in delete.keys() & objects.keys():
+        delete[both].fault(_("“%(name)s” is among the objects too."), name=both)
+    keep = {found for each in root["keep"].items(MOST_KEPT) if (found := each.text(255))}
+    prune, force = root["prune"].flag(), root["force"].flag()
+    root.raise_faults()
+    return Call(application.kinds[str(kind)], objects, delete.keys(), keep, prune, force)
+
+
+def _values(entry: Node, names: "Names") -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    given = entry.value
+    if "name" in given:
+        values["name"] = (entry["name"].text(100) or "").strip()
+    if "description" in given:
+        values["description"] = (entry["description"].text(2000, may_be_blank=True, has_lines=True) or "").strip()
+    if "url" in given:
+        values["url"] = entry["url"].address()
+    if "is_private" in given:
+        values["is_private"] = entry["is_private"].flag()
+    if "team" in given:
+        values["team_id"] = names.team(entry["team"])
+    if "creator" in given and (creator := names.member(entry["creator"])) != GONE:
+        values["creator_id"] = creator
+    if "shares" in given:
+        shares = (_share(each, names) for each in entry["shares"].items(MOST_SHARES))
+        values["shares"] = frozenset(each for each in shares if each and each.member_id != GONE)
+    return values
+
+
+def _share(entry: Node, names: "Names") -> Shared | None:
+    if not entry.is_object(("team", "member", "level")):
+        return None
+    if (entry.value.get("team") is None) == (entry.value.get("member") is None):
+        entry.fault(_("Name either a team or a member."))
+    return Shared(entry["level"].one_of(LEVELS) or "", names.team(entry["team"]), names.member(entry["member"]))
+
+
+class Names:
+    """The teams and members that a call names, read in a few queries."""
+
+    def __init__(self, account_id: int, entries: list[Node]) -> None:
+        objects = [entry.value for entry in entries]
+        shares = [each for one in objects if type(one.get("shares")) is list for each in one["shares"]]
+        naming = [each for each in (*objects, *shares) if type(each) is dict]
+        self.teams: dict[Hashable, int] = {}
+        self.members: dict[Hashable, int] = {}
+        for ids, keys in _wanted([each.get("team") for each in naming], fold):
+            found = Team.objects.filter(Q(pk__in=ids) | Q(name_key__in=keys), account=account_id)
+            for pk, key in found.values_list("pk", "name_key"):
+                self.teams[pk] = self.teams[key] = pk
+        people = [each.get(field) for each in naming for field in ("creator", "member")]
+        for ids, keys in _wanted(people, caseless):
+            self._read_members(account_id, ids, keys)
+
+    def _read_members(self, account_id: int, ids: list[int], keys: list[str]) -> None:
+        found = Member.objects.filter(Q(pk__in=ids) | Q(email__in=keys) | Q(username_key__in=keys), account=account_id)
+        rows = list(found.values_list("pk", "email", "username_key", "status"))
+        present = [row for row in rows if row[3] != Status.REMOVED]
+        # Each overrules the one before: an address means its member, whoever has it as a username.
+        named: dict[Hashable, int] = {name: GONE for *names, _status in rows for name in names}
+        named |= {username: pk for pk, _email, username, _status in present}
+        named |= {name: pk for pk, email, _username, _status in present for name in (pk, email)}
+        self.members |= {name: named[name] for name in (*ids, *keys) if name in named}
+
+    def team(self, node: Node) -> int | None:
+        return _look_up(node, self.teams, fold, NO_TEAM)
+
+    def member(self, node: Node) -> int | None:
+        return _look_up(node, self.members, caseless, NO_MEMBER)
+
+
+def _wanted(names: list[Any], as_key: Callable[[str], str]) -> list[tuple[list[int], list[str]]]:
+    """In batches: the ids, and the keys of the names."""
+    ids = {each for each in names if type(each) is int and 0 < each <= MAX_ID}
+    keys = {as_key(text) for text in {each for each in names if type(each) is str}} - {""}
+    return [*((batch, []) for batch in batches(ids)), *(([], batch) for batch in batches(keys))]
+
+
+def _look_up(node: Node, known: dict[Hashable, int], as_key: Callable[[str], str], unknown: Any) -> int | None:
+    if not node.is_given or node.value is None:
+        return None
+    if type(node.value) not in (int, str):
+        node.fault(_("Must be text or a whole number."))
+    elif found := known.get(as_key(node.value) if type(node.value) is str else node.value):
+        return found
+    else:
+        node.fault(unknown, name=str(node.value)[:100])
+    return None

@@ -1,0 +1,110 @@
+"""Making an application's objects what it says they are: all or nothing, in a few queries for each thousand."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from typing import Any
+
+from django.utils import timezone
+
+from accounts.actor import Actor
+from accounts.models import Member
+from accounts.writes import writing
+from applications.models import Object
+from applications.sync import reading
+from applications.sync.plan import COLUMNS, Plan, State, Step
+from applications.sync.reading import Shared
+from audit import log as audit
+from audit.models import AuditEvent
+from common.batches import batches, insert_rows, update_rows
+from common.errors import NotFound
+from rbac import catalogue, grants
+from rbac.kinds import Kind
+from rbac.models import Application, Source, SourceType
+from rbac.policy.declaring import require_may_sync
+from rbac.services import deleting
+from resources.models import Resource, Share
+from teams.models import Team
+
+
+def sync_objects(*, actor: Actor, application: Application, document: Any, dry_run: bool = False) -> dict[str, int]:
+    with nullcontext() if dry_run else writing(actor):
+        require_may_sync(actor, application.pk)
+        if not (declared := catalogue.of(actor).applications.get(application.pk)):
+            raise NotFound
+        call = reading.read(document, declared, actor.account_id)
+        plan = Plan(call, actor.account_id, Source(SourceType.SYNC, application.pk))
+        if not dry_run:
+            _carry_out(actor, call.kind, plan)
+    return plan.counts()
+
+
+def _carry_out(actor: Actor, kind: Kind, plan: Plan) -> None:
+    for ids in batches(plan.deleted):
+        deleting.delete_each(actor, list(Object.objects.filter(pk__in=ids).select_related("team", "creator")))
+    for steps in batches(plan.created):
+        _insert(actor, kind, plan, steps)
+    moved = (step for step in plan.changed if step.old and step.old.columns() != step.new.columns())
+    update_rows(Resource, COLUMNS, ({"id": step.pk, **step.new.columns()} for step in moved))
+    for steps in batches([*plan.created, *plan.changed]):
+        _write_shares(actor, plan.source, steps)
+        grants.sync_many(Resource, [step.pk for step in steps])
+        audit.append(_events(actor, kind, steps))
+
+
+def _insert(actor: Actor, kind: Kind, plan: Plan, steps: list[Step]) -> None:
+    same = {
+        "account_id": actor.account_id,
+        "kind": kind.name,
+        "declared_label": kind.label,
+        "created_at": timezone.now(),
+    }
+    rows = ({**same, "external_id": step.external_id, **step.new.columns()} for step in steps)
+    insert_rows(Resource, rows, with_ids=False)
+    ids = dict(plan.rows.filter(external_id__in=[step.external_id for step in steps]).values_list("external_id", "pk"))
+    for step in steps:
+        step.pk = ids[step.external_id]
+
+
+def _write_shares(actor: Actor, source: Source, steps: list[Step]) -> None:
+    """One that stays is not touched, so an end that a person has given it holds."""
+    had = {(step.pk, each) for step in steps if step.old for each in step.old.shares}
+    has = {(step.pk, each) for step in steps for each in step.new.shares}
+    if ended := had - has:
+        given = Share.objects.filter(source.rows(), resource__in={pk for pk, _shared in ended})
+        rows = given.values_list("pk", "resource", "level", "team", "member")
+        for ids in batches(pk for pk, obj, *shared in rows if (obj, tuple(shared)) in ended):
+            Share.objects.filter(pk__in=ids).delete()
+    same = {**source.columns(actor.person), "expires_at": None}
+    added = sorted(has - had, key=str)
+    insert_rows(Share, ({**same, "resource_id": pk, **each._asdict()} for pk, each in added), with_ids=False)
+
+
+def _events(actor: Actor, kind: Kind, steps: list[Step]) -> Iterator[AuditEvent]:
+    states = [state for step in steps for state in (step.old, step.new) if state]
+    shares = [each for state in states for each in state.shares]
+    teams = _labels(Team, "name", {*(each.team_id for each in states), *(each.team_id for each in shares)})
+    emails = _labels(Member, "email", {*(each.creator_id for each in states), *(each.member_id for each in shares)})
+
+    def worded(shared: Shared) -> str:
+        return f"{shared.level} for {emails.get(shared.member_id) or f'team {teams[shared.team_id]}'}"
+
+    def snapshot(state: State) -> dict[str, Any]:
+        return {
+            **{name: getattr(state, name) for name in ("name", "description", "url", "is_private")},
+            "team": teams.get(state.team_id),
+            "creator": emails.get(state.creator_id),
+            "shares": sorted(map(worded, state.shares)),
+        }
+
+    for step in steps:
+        target = Object(pk=step.pk, kind=kind.name, name=step.new.name, is_private=step.new.is_private)
+        after = snapshot(step.new)
+        if step.old:
+            yield audit.event(actor, f"{kind.name}.change", target, before=snapshot(step.old), after=after)
+        else:
+            yield audit.event(actor, f"{kind.name}.create", target, after={**after, "external_id": step.external_id})
+
+
+def _labels(model: Any, field: str, ids: set[int | None]) -> dict[int | None, str]:
+    found = (model.objects.filter(pk__in=batch).values_list("pk", field) for batch in batches(ids - {None}))
+    return {pk: label for rows in found for pk, label in rows}
