@@ -23,8 +23,8 @@ class Actor:
     agent: str = ""
     #: The policy's memo of what the actor holds.
     held: frozenset[str] | None = field(default=None, repr=False)
-    #: And of the account's catalogue.
-    catalogue: object = field(default=None, repr=False, kw_only=True)
+    #: That of the account's catalogue, once this request has read it.
+    catalogue_digest: str | None = field(default=None, repr=False, kw_only=True)
     #: When the write that the actor is in got the account's lock.
     writing_since: datetime | None = field(default=None, repr=False)
 
@@ -35,6 +35,11 @@ class Actor:
     @classmethod
     def for_key(cls, key: ApiKey) -> "Actor":
         return cls(key.creator, key) if key.is_personal else cls.for_agent(key.account, key.purpose, key)
+
+    @classmethod
+    def for_session(cls, member: Member) -> "Actor":
+        """`member` and their account were read for this request."""
+        return cls(member, catalogue_digest=member.account.catalogue_digest)
 
     @property
     def account_id(self) -> int:
@@ -56,7 +61,7 @@ class Actor:
         return not self.agent and self.member.pk == member.pk
 
     def forget(self) -> None:
-        self.held = self.catalogue = None
+        self.held = self.catalogue_digest = None
 
     def refresh(self) -> None:
         """Forget what was true when the request began."""

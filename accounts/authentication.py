@@ -44,7 +44,9 @@ class Credential(NamedTuple):
     catalogue_digest: str = ""
 
     def actor(self) -> Actor:
-        return Actor.for_key(ApiKey.objects.select_related("creator").get(pk=self.key_id))
+        actor = Actor.for_key(ApiKey.objects.select_related("creator").get(pk=self.key_id))
+        actor.catalogue_digest = self.catalogue_digest
+        return actor
 
 
 @Statement
@@ -96,7 +98,7 @@ class BrowserAuthentication(authentication.SessionAuthentication):
             return None
         if sessions.lacks_mfa(found[0], request.session):
             raise Refusal(_("Set up two-factor authentication first."), code="mfa_required")
-        return found[0], Actor(found[0])
+        return found[0], Actor.for_session(found[0])
 
 
 class KeyScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]

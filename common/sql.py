@@ -69,6 +69,17 @@ class Slot(models.Expression):
         return "%s", (self,)
 
 
+class Outermost(models.Expression):
+    """The id of the row that the whole query is at, from a subquery at any depth. `OuterRef` goes up one level."""
+
+    def __init__(self, model: type[models.Model]) -> None:
+        super().__init__(models.BigIntegerField())
+        self.table = model._meta.db_table
+
+    def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
+        return f"{connection.ops.quote_name(self.table)}.id", ()
+
+
 class Statement:
     """A `values_list` queryset. Its columns come back as the driver gives them."""
 

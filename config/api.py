@@ -71,7 +71,7 @@ urlpatterns = [
             PanelViewSet.as_view({"get": "list"}, queryset=model._default_manager.all()),
             name=f"{kind}s-access",
         )
-        for kind, model in [*GUARDED.items(), ("object", Object)]
+        for kind, model in (GUARDED | {"object": Object}).items()
     ),
     *router.urls,
     path(

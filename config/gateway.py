@@ -20,12 +20,13 @@ from common.limits import Limiter
 from common.middleware import PROBES, body_limit
 from common.responses import error_response
 from config import metrics
+from protocols import forward
 from protocols.authzen.views import ENDPOINTS
 from serving.front import LASTING_THREAD
 
 logger = logging.getLogger("twokey.request")
 
-DECISIONS = dict(ENDPOINTS.values())
+DECISIONS = {**dict(ENDPOINTS.values()), forward.PATH: forward.forward}
 #: After a request has waited this long for the database in vain, those queued behind it do not wait too.
 SLOW_FAILURE, REST = 0.9, 0.2
 UNCOUNTED = (*PROBES, "/static/")

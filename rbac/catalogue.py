@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 from django.db.models import BigIntegerField
 from django.utils.translation import gettext as _
@@ -103,16 +103,13 @@ MOST_REMEMBERED = 256
 
 
 def of(holder: InAccount) -> Catalogue:
-    """An actor's is remembered until its request ends or writes. A key's came with the key."""
-    if isinstance(holder, Credential):
-        return _with_digest(holder.account_id, holder.catalogue_digest)
-    if isinstance(holder, Actor) and holder.catalogue:
-        return cast(Catalogue, holder.catalogue)
-    [digest] = _digest.one({"account": holder.account_id}) or [""]
-    found = _with_digest(holder.account_id, digest)
+    """A key or a session comes with the digest. An actor remembers it until the request ends or writes."""
+    digest = holder.catalogue_digest if isinstance(holder, Actor | Credential) else None
+    if digest is None:
+        [digest] = _digest.one({"account": holder.account_id}) or [""]
     if isinstance(holder, Actor):
-        holder.catalogue = found
-    return found
+        holder.catalogue_digest = digest
+    return _with_digest(holder.account_id, digest)
 
 
 def renew(actor: Actor) -> Catalogue:

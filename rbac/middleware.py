@@ -67,7 +67,7 @@ def identify(request: HttpRequest) -> Actor | None:
     if sessions.lacks_sso(request.user, request.session):
         logout(request)
         return None
-    actor = Actor(request.user)
+    actor = Actor.for_session(request.user)
     request.actor = actor  # type: ignore[attr-defined]
     timezone.activate(actor.member.time_zone)
     return actor

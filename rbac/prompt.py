@@ -2,12 +2,14 @@
 
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import urlencode
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
+from common import context
 from common.errors import NotFound, Problem, Refusal
 from common.models import kind_of
 from rbac import policy
@@ -16,6 +18,15 @@ from rbac.policy import Action
 from rbac.refusals import MissingDataPermission, MissingPermission
 
 MOST_LISTED = 5
+PATH = "/prompt/"
+#: Just past the longest id, so that one which is cut names nothing.
+LONGEST = 256
+
+
+def url(action: str = "", kind: str = "", object_id: str = "") -> str:
+    """Made from the question alone, so that it is the same for a hidden object as for a missing one."""
+    asked = {"action": action[:LONGEST], "kind": kind[:LONGEST], "id": object_id[:LONGEST]}
+    return context.absolute_url(f"{PATH}?{urlencode(asked)}" if action else PATH)
 
 
 def explain(actor: Actor, problem: Problem) -> dict[str, Any]:
@@ -58,5 +69,6 @@ def response(request: HttpRequest, problem: Problem) -> HttpResponse:
         title = _("You cannot do this") if isinstance(problem, Refusal) else HTTPStatus(problem.status).phrase
     if actor is None:
         return render(request, "error.html", {"title": title, "problem": problem}, status=problem.status)
-    context = {"title": title, "refusal": problem, "is_prompt": True}
-    return render(request, "prompt/page.html", context, status=problem.status)
+    return render(
+        request, "prompt/page.html", {"title": title, "refusal": problem, "is_prompt": True}, status=problem.status
+    )

@@ -46,3 +46,22 @@ def entity(message: Message, name: str) -> Entity:
 def ask(message: Message) -> Ask:
     section(message, "context")
     return Ask(entity(message, "subject"), text(message, "action", "name"), entity(message, "resource"))
+
+
+def batch(message: Message, most: int) -> list[Ask | Problem]:
+    """Each item with the defaults filled in, or what is wrong with it."""
+    items = message["evaluations"]
+    if type(items) is not list or any(type(item) is not dict for item in items):
+        raise malformed("evaluations", "an array of objects")
+    if len(items) > most:
+        raise Problem(f"A batch can have at most {most} evaluations.", code="invalid")
+    for default in ("subject", "action", "resource", "context"):
+        section(message, default)
+    return [_ask_or_problem(message | item) for item in items]
+
+
+def _ask_or_problem(message: Message) -> Ask | Problem:
+    try:
+        return ask(message)
+    except Problem as problem:
+        return problem

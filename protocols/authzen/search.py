@@ -6,17 +6,22 @@ from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
+from django.db.models import TextField, Value
+from django.db.models.functions import Coalesce, NullIf
 
 from accounts.actor import Actor
 from accounts.authentication import Credential
-from accounts.models import Account, Member, Purpose
+from accounts.models import Member, Purpose
 from common.api.fields import parse_id
-from governance.objects import GUARDED
-from protocols.authzen import messages
-from protocols.authzen.evaluation import ACCOUNT, MEMBER, RULES, evaluate, require_may_ask_about_others, subject_ids
-from protocols.authzen.messages import Ask, Message
+from protocols.authzen import messages, names
+from protocols.authzen.evaluation import evaluate, require_may_ask_about_others, subject_ids
+from protocols.authzen.messages import Ask, Entity, Message
+from protocols.authzen.names import ACCOUNT, BY_NAME, MEMBER
 from rbac import policy
+from rbac.kinds import Kind
 from rbac.policy import Action
+
+USERNAME = Coalesce(NullIf("username", Value("")), "email", output_field=TextField())
 
 
 class Page:
@@ -35,10 +40,13 @@ class Page:
             raise messages.malformed("page.token", "a `next_token` from the same search")
         self.after = int(after or 0)
 
-    def of_rows(self, rows: Any, kind: str) -> Message:
-        return self.of_ids(
-            list(rows.filter(pk__gt=self.after).order_by("pk").values_list("pk", flat=True)[: self.limit + 1]), kind
-        )
+    def of_rows(self, rows: Any, entity_type: str, name: Any = "pk") -> Message:
+        """`name` is the field or expression that gives each result's id."""
+        found = rows.filter(pk__gt=self.after).order_by("pk").values_list("pk", name)
+        return self.of_named(dict(found[: self.limit + 1]), entity_type)
+
+    def of_named(self, ids: dict[int, Any], entity_type: str) -> Message:
+        return self.of(list(ids), lambda pk: {"type": entity_type, "id": str(ids[pk])})
 
     def of_ids(self, ids: list[int], kind: str) -> Message:
         return self.of(ids, lambda pk: {"type": kind, "id": str(pk)})
@@ -51,57 +59,54 @@ class Page:
 
 
 def subjects(caller: Credential, message: Message) -> Message:
-    kind, action, resource = (
-        messages.text(message, "subject", "type"),
-        messages.text(message, "action", "name"),
-        messages.entity(message, "resource"),
-    )
-    page = Page(message, kind, action, resource)
+    subject_type, action = messages.text(message, "subject", "type"), messages.text(message, "action", "name")
+    resource = messages.entity(message, "resource")
+    page = Page(message, subject_type, action, resource)
     require_may_ask_about_others(caller)
-    found = Member.objects.none()
-    if kind == MEMBER and (resource.type, action) in RULES:
-        if resource.type == ACCOUNT:
-            found = policy.holders(caller.account_id, action) if parse_id(resource.id) == caller.account_id else found
-        elif obj := _visible(caller, resource.type).filter(pk=parse_id(resource.id)).first():
-            found = policy.who_can(Action(action), obj)
-    return page.of_rows(found, MEMBER)
+    if subject_type not in (MEMBER, *BY_NAME):
+        return page.of_ids([], subject_type)
+    return page.of_rows(_who_can(caller, action, resource), subject_type, "pk" if subject_type == MEMBER else USERNAME)
 
 
 def resources(caller: Credential, message: Message) -> Message:
-    subject, action, kind = (
-        messages.entity(message, "subject"),
-        messages.text(message, "action", "name"),
-        messages.text(message, "resource", "type"),
-    )
-    page = Page(message, subject, action, kind)
-    member = (
-        Member.objects.active().filter(pk=subject_ids(caller, [subject])[subject], account=caller.account_id).first()
-    )
-    if member is None or (kind, action) not in RULES:
-        return page.of([], lambda _pk: {})
-    actor = caller.actor() if caller.purpose == Purpose.API and member.pk == caller.creator_id else Actor(member)
-    if kind == ACCOUNT:
-        return page.of_rows(
-            Account.objects.filter(pk__in=[caller.account_id] if policy.holds(actor, action) else []), kind
-        )
-    if caller.purpose == Purpose.API and member.pk != caller.creator_id:
-        return page.of_rows(policy.scope(actor, Action(action), _visible(caller, kind)), kind)
-    return page.of_ids(
-        policy.scope_ids(actor, Action(action), GUARDED[kind], after=page.after, limit=page.limit + 1), kind
-    )
+    subject, action = messages.entity(message, "subject"), messages.text(message, "action", "name")
+    resource_type, known = messages.text(message, "resource", "type"), names.known_to(caller)
+    page = Page(message, subject, action, resource_type)
+    pk = subject_ids(caller, [subject])[subject]
+    member = Member.objects.active().filter(pk=pk, account=caller.account_id).first()
+    if member is None or action not in names.actions_of(known, resource_type):
+        return page.of_ids([], resource_type)
+    is_personal = caller.purpose == Purpose.API
+    actor = caller.actor() if is_personal and pk == caller.creator_id else Actor(member)
+    if resource_type == ACCOUNT:
+        return page.of_ids([caller.account_id] if policy.holds(actor, action) else [], ACCOUNT)
+    kind = known.kinds[resource_type]
+    if is_personal and pk != caller.creator_id:
+        return page.of_rows(policy.scope(actor, action, _visible(caller, kind)), kind.name, kind.id_field)
+    return page.of_named(policy.scope_page(actor, action, kind, after=page.after, limit=page.limit + 1), kind.name)
 
 
 def actions(caller: Credential, message: Message) -> Message:
     subject, resource = messages.entity(message, "subject"), messages.entity(message, "resource")
     page = Page(message, subject, resource)
-    names = [str(name) for kind, name in RULES if kind == resource.type]
-    results = evaluate(caller, [Ask(subject, name, resource) for name in names])
-    return page.of(
-        [place for place, result in enumerate(results, 1) if result["decision"]],
-        lambda place: {"name": names[place - 1]},
-    )
+    asked = [str(name) for name in names.actions_of(names.known_to(caller), resource.type)]
+    results = evaluate(caller, [Ask(subject, name, resource) for name in asked])
+    allowed = [place for place, result in enumerate(results, 1) if result["decision"]]
+    return page.of(allowed, lambda place: {"name": asked[place - 1]})
 
 
-def _visible(caller: Credential, kind: str) -> Any:
-    """A `decisions` key acts with the owner's reach, so it sees the whole account."""
-    return policy.scope(caller.actor(), Action.VIEW, GUARDED[kind]._default_manager.all())
+def _who_can(caller: Credential, action: str, resource: Entity) -> Any:
+    known = names.known_to(caller)
+    if action not in names.actions_of(known, resource.type):
+        return Member.objects.none()
+    if resource.type == ACCOUNT:
+        is_own = names.account_id(caller, resource.id) == caller.account_id
+        return policy.holders(caller.account_id, action) if is_own else Member.objects.none()
+    kind = known.kinds[resource.type]
+    obj = _visible(caller, kind).filter(**{kind.id_field: names.object_id(kind, resource.id)}).first()
+    return policy.who_can(action, obj) if obj else Member.objects.none()
+
+
+def _visible(caller: Credential, kind: Kind) -> Any:
+    """A service key acts with the owner's reach, so it sees the whole account."""
+    return policy.scope(caller.actor(), Action.VIEW, kind.objects())

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 
 from django.conf import settings
-from django.core.exceptions import ValidationError
+from django.core.exceptions import DisallowedHost, ValidationError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_safe
@@ -18,17 +18,27 @@ from protocols.authzen import evaluation, messages, search
 from protocols.authzen.messages import Message
 from rbac.routes import for_programs
 
+ASKERS = (Purpose.DECISIONS, Purpose.APPLICATION, Purpose.API)
+View = Callable[[HttpRequest], HttpResponse]
 
-def endpoint(operation: Callable[[Credential, Message], Message]) -> Callable[[HttpRequest], HttpResponse]:
+
+def endpoint(operation: Callable[[Credential, Message], Message]) -> View:
+    def answer(request: HttpRequest) -> HttpResponse:
+        if request.method != "POST":
+            return HttpResponse("Use POST.", "text/plain", 405, headers={"Allow": "POST"})
+        caller = credential_for(bearer_token(request.META.get("HTTP_AUTHORIZATION", "")), *ASKERS)
+        return HttpResponse(json.dumps(operation(caller, _message(request))), "application/json")
+
+    return standing_alone(answer)
+
+
+def standing_alone(answer: View) -> View:
+    """Does the little that the middleware would."""
+
     def view(request: HttpRequest) -> HttpResponse:
         try:
-            if request.method != "POST":
-                response = HttpResponse("Use POST.", "text/plain", 405, headers={"Allow": "POST"})
-            else:
-                caller = credential_for(
-                    bearer_token(request.META.get("HTTP_AUTHORIZATION", "")), Purpose.DECISIONS, Purpose.API
-                )
-                response = HttpResponse(json.dumps(operation(caller, _message(request))), "application/json")
+            with context.coming_from(_origin(request)):
+                response = answer(request)
         except (Problem, ValidationError) as error:
             response = HttpResponse(
                 " ".join(sentences(error)), "text/plain; charset=utf-8", getattr(error, "status", 400)
@@ -41,6 +51,14 @@ def endpoint(operation: Callable[[Credential, Message], Message]) -> Callable[[H
 
     vars(view).update(access=for_programs, csrf_exempt=True)  # as the decorators do, without their two calls
     return view
+
+
+def _origin(request: HttpRequest) -> context.Origin:
+    """For the address of a prompt."""
+    try:
+        return context.Origin("", base_url=settings.BASE_URL or f"{request.scheme}://{request.get_host()}")
+    except DisallowedHost:
+        return context.Origin("")
 
 
 def _message(request: HttpRequest) -> Message:

@@ -13,7 +13,8 @@ from django.utils import timezone
 from accounts.actor import Actor
 from accounts.models import Member
 from common.models import kind_of
-from common.sql import Row, Slot, Statement
+from common.sql import Outermost, Row, Slot, Statement
+from common.text import caseless
 from rbac import catalogue
 from rbac.grants import tables
 from rbac.kinds import REGISTRY, RULES, Kind
@@ -67,11 +68,17 @@ class Question(NamedTuple):
     """By ids, so that asking needs no row to be loaded."""
 
     account_id: int
-    member_id: int
+    #: Or, as text, a username or an address.
+    member_id: int | str
     rule: Rule
     model: type[Guarded]
     kind: str
-    object_id: int
+    #: Or, as text, the id that the object's application gave it.
+    object_id: int | str
+
+    @property
+    def statement(self) -> Statement:
+        return _statement(self.model, type(self.member_id) is str, type(self.object_id) is str)
 
 
 def held(actor: Actor) -> frozenset[str]:
@@ -119,19 +126,16 @@ def decide(actor: Actor, action: str, subject: Subject) -> Decision:
 
 def answer(question: Question) -> Decision:
     """A whole two-key decision in one SQL statement, with nothing cached."""
-    row = _statement(tables(question.model).model).one(_values(question, timezone.now()))
-    return _decision(question.rule, row)
+    return _decision(question.rule, question.statement.one(_values(question, timezone.now())))
 
 
 def answer_each(questions: Sequence[Question]) -> list[Decision]:
     """`answer` for many, in one statement for each pair of grant tables."""
-    now, by_model = timezone.now(), defaultdict(list)
-    for question in questions:
-        by_model[tables(question.model).model].append(question)
-    rows = {
-        model: iter(_statement(model).each([_values(each, now) for each in group])) for model, group in by_model.items()
-    }
-    return [_decision(question.rule, next(rows[tables(question.model).model])) for question in questions]
+    now, statements, values = timezone.now(), [each.statement for each in questions], defaultdict(list)
+    for statement, question in zip(statements, questions, strict=True):
+        values[statement].append(_values(question, now))
+    rows = {statement: iter(statement.each(group)) for statement, group in values.items()}
+    return [_decision(each.rule, next(rows[statement])) for statement, each in zip(statements, questions, strict=True)]
 
 
 def effective_reach(is_owner: bool, granted: int | None) -> Reach:
@@ -153,7 +157,7 @@ def _decision(rule: Rule, row: Row | None) -> Decision:
 def _values(question: Question, now: Any) -> dict[str, Any]:
     return {
         "account": question.account_id,
-        "member": question.member_id,
+        "member": caseless(who) if type(who := question.member_id) is str else who,
         "code": question.rule.permission or "",
         "kind": question.kind,
         "object": question.object_id,
@@ -162,17 +166,22 @@ def _values(question: Question, now: Any) -> dict[str, Any]:
 
 
 @cache
-def _statement(model: Any) -> Statement:
+def _statement(model: Any, by_name: bool, by_external_id: bool) -> Statement:
+    if (parent := tables(model).model) is not model:
+        return _statement(parent, by_name, by_external_id)
+
     def build() -> "models.QuerySet[Any, Any]":
-        account, member, obj = (Slot(name, models.BigIntegerField()) for name in ("account", "member", "object"))
-        code, kind = (Slot(name, models.TextField()) for name in ("code", "kind"))
-        now = Slot("now", models.DateTimeField())
-        objects = model.objects.filter(pk=obj, account=OuterRef("account"))
+        number, text = models.BigIntegerField[int, int](), models.TextField[str, str]()
+        account, now = Slot("account", number), Slot("now", models.DateTimeField())
+        named = {"external_id": Slot("object", text)} if by_external_id else {"pk": Slot("object", number)}
+        objects = model.objects.filter(account=OuterRef("account"), **named)
         if spans_kinds(model):
-            objects = objects.filter(kind=kind)
+            objects = objects.filter(kind=Slot("kind", text))
+        asked = queries.member_named(account, Slot("member", text)) if by_name else Slot("member", number)
+        member = Outermost(Member) if by_name else asked
         granted = Subquery(objects.values(reach=queries.reach(member, model, now)))
-        asker = Member.objects.active().filter(pk=member, account=account)
-        return asker.values_list("is_owner", queries.role_carries(member, code, now), granted)
+        asker = Member.objects.active().filter(pk=asked, account=account)
+        return asker.values_list("is_owner", queries.role_carries(member, Slot("code", text), now), granted)
 
     return Statement(build)
 

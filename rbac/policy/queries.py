@@ -13,6 +13,14 @@ from rbac.models import AssignmentQuerySet, Guarded, Reach, RoleAssignment, unex
 Membership: Any = Member.groups.through
 
 
+def member_named(account: Any, name: Any) -> Coalesce:
+    """The id of the member with this `caseless` address, or else with this username."""
+    present = Member.objects.present().filter(account=account).values("pk")
+    return Coalesce(
+        Subquery(present.filter(email=name)), Subquery(present.filter(username_key=name).exclude(username_key=""))
+    )
+
+
 def assignments(now: Any = None) -> AssignmentQuerySet:
     """The role assignments that grant something."""
     return RoleAssignment.objects.filter(unexpired(now), role__is_enabled=True)

@@ -11,7 +11,7 @@ from django.utils import timezone
 from accounts.actor import Actor
 from accounts.models import Account, ApiKey, Member, Status
 from common.models import kind_of
-from common.sql import AmongFew, Slot, Statement
+from common.sql import AmongFew, Row, Slot, Statement
 from rbac import catalogue
 from rbac.grants import tables
 from rbac.kinds import REGISTRY, Kind
@@ -44,19 +44,37 @@ def scope_filter(actor: Actor, action: str, model: Any) -> Q:
 
 def scope_ids(actor: Actor, action: str, model: type[Guarded], *, after: int = 0, limit: int) -> list[int]:
     """One page of `scope`, as ids in order, from SQL that is built once."""
-    if not (rules := _first_keys(actor, action, model)):
+    return [pk for (pk,) in _page_rows(actor, _first_keys(actor, action, model), model, ("pk",), after, limit)]
+
+
+def scope_page(actor: Actor, action: str, kind: Kind, *, after: int = 0, limit: int) -> dict[int, int | str]:
+    """As `scope_ids`, each with the id that the decision API knows it by."""
+    columns = tuple(dict.fromkeys(["pk", kind.id_field]))
+    return {
+        row[0]: row[-1]
+        for row in _page_rows(actor, _first_keys(actor, action, kind), kind.model, columns, after, limit)
+    }
+
+
+def _page_rows(
+    actor: Actor, needed: Mapping[str, Reach], model: Any, columns: tuple[str, ...], after: int, limit: int
+) -> list[Row]:
+    if not needed:
         return []
-    statement = _page(tables(model).model, tuple(rules.items()), actor.member.is_owner, limit)
-    values = {"account": actor.account_id, "member": actor.member.pk, "after": after, "now": timezone.now()}
-    return [pk for (pk,) in statement.all(values)]
+    statement = _page(tables(model).model, tuple(needed.items()), actor.member.is_owner, columns, limit)
+    return statement.all(
+        {"account": actor.account_id, "member": actor.member.pk, "after": after, "now": timezone.now()}
+    )
 
 
 @lru_cache(maxsize=256)
-def _page(model: Any, rules: tuple[tuple[str, Reach], ...], is_owner: bool, limit: int) -> Statement:
+def _page(
+    model: Any, needed: tuple[tuple[str, Reach], ...], is_owner: bool, columns: tuple[str, ...], limit: int
+) -> Statement:
     account, member, after = (Slot(name, BigIntegerField()) for name in ("account", "member", "after"))
     anyone = SimpleNamespace(account_id=account, pk=member, is_owner=is_owner)
-    allowed = _second_keys(anyone, dict(rules), model, Slot("now", DateTimeField()))
-    return Statement(lambda: model.objects.filter(allowed, pk__gt=after).order_by("pk").values_list("pk")[:limit])
+    allowed = _second_keys(anyone, dict(needed), model, Slot("now", DateTimeField()))
+    return Statement(lambda: model.objects.filter(allowed, pk__gt=after).order_by("pk").values_list(*columns)[:limit])
 
 
 def readable_kinds(actor: Actor, model: Any) -> list[Kind]:

@@ -168,9 +168,16 @@ def test_the_edges_of_a_batch(cast, service):
         {"evaluations": [{}] * 1001},
         {"evaluations": [1]},
         {"options": {"evaluations_semantic": []}},
-        {"subject": None, "evaluations": [{}]},
+        {"subject": "owner", "evaluations": [{}]},
     ):
         assert service.post(url, body | change).status_code == 400
+
+
+def test_an_incomplete_item_is_denied_and_the_others_are_answered(cast, service):
+    body = {**question(cast.owner, "view", cast.team_a), "evaluations": [{}, {"resource": {"type": "team"}}, {}]}
+    first, incomplete, last = service.post("/access/v1/evaluations", body).json()["evaluations"]
+    assert (first, last, incomplete["decision"]) == ({"decision": True}, {"decision": True}, False)
+    assert incomplete["context"]["error"] == {"status": 400, "message": "`resource.id` must be a string."}
 
 
 def test_the_three_searches(cast, service):
