@@ -16,7 +16,7 @@ from accounts.models import Account, ApiKey, Member
 from common import mail
 from governance.requests.services import inbox_size
 from rbac import policy, routes
-from rbac.models import Role
+from rbac.models import Application, Role
 from rbac.policy import Action
 from resources.models import Resource
 from sso.models import Provider
@@ -68,6 +68,6 @@ def menu(actor: Actor) -> list[tuple[StrOrPromise, list[Item]]]:
             _("Oversight"),
             page(_("Explorer"), "explorer") + page(_("Findings"), "findings") + page(_("Audit log"), "audit_log"),
         ),
-        (_("Settings"), lists(ApiKey, Provider) + account + page(_("API reference"), "api_docs")),
+        (_("Settings"), lists(Application, ApiKey, Provider) + account + page(_("API reference"), "api_docs")),
     ]
     return [(name, items) for name, items in groups if items]

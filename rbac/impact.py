@@ -18,7 +18,7 @@ from rbac import catalogue, grants, kept, policy
 from rbac.catalogue import Catalogue
 from rbac.kept import Kept
 from rbac.kinds import Kind
-from rbac.models import Guarded, Reach, Role, outlasts
+from rbac.models import Application, Guarded, Reach, Role, outlasts
 from rbac.policy import Action, queries
 from rbac.policy.ledger import Key, Ledger, ledger
 
@@ -163,7 +163,7 @@ class Watch:
         self.still_tied: Callable[[], list[kept.Tie]] = list
         self.unexamined = 0
         first, ids = targets[0] if targets else None, [target.pk for target in targets]
-        if isinstance(first, Role | Account):
+        if isinstance(first, Role | Account | Application):
             self.members = lambda: None
         elif isinstance(first, Member):
             self.members = lambda: set(ids)

@@ -11,17 +11,25 @@ from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.models import ApiKey, Purpose
 from members.services import keys
-from rbac import policy
+from rbac import catalogue, policy
 from rbac.console.editing import PolicyAdmin
 from rbac.console.filters import ChoiceFilter
 from rbac.console.forms import Form, ObjectForm, posted, reporting
 from rbac.console.pages import page
+from rbac.console.pickers import ReferenceField
 from rbac.console.rendering import Button
 from rbac.forms import PermissionsField
+from rbac.models import Application
 from rbac.policy import Action
 
 
 class KeyForm(ObjectForm[ApiKey]):
+    application = ReferenceField(
+        Application,
+        label=gettext_lazy("Application"),
+        required=False,
+        help_text=gettext_lazy("For an application's own key."),
+    )
     is_narrowed = forms.BooleanField(label=gettext_lazy("Narrow it to the permissions ticked below"), required=False)
     permissions = PermissionsField(
         label=gettext_lazy("Permissions"), help_text=gettext_lazy("Ticking any narrows the key.")
@@ -35,6 +43,10 @@ class KeyForm(ObjectForm[ApiKey]):
         super().__init__(*args, **kwargs)
         self.fields["purpose"].disabled = not self.is_new
         self.initial.update(is_narrowed=self.instance.permissions is not None, permissions=self.instance.permissions)
+        if not self.is_new:
+            self.initial["application"], self.fields["application"].disabled = self.instance.application_id, True
+        if not (catalogue.of(self.actor).applications if self.is_new else self.instance.application_id):
+            del self.fields["application"]
         if not self.instance.is_personal:
             del self.fields["is_narrowed"], self.fields["permissions"]
 

@@ -56,11 +56,11 @@ class ListAdmin(admin.ModelAdmin[M]):
             verb = need if isinstance(need, Action) and need is not Action.VIEW else declared.name
             attempts.note(request, attempts.READ if declared.reads else f"{kind_of(self.model)}.{verb}", self.model, pk)
             actor = actor_of(request)
+            if declared.is_about_object and isinstance(need, Action):
+                return method(request, self.find(actor, need, pk), **kwargs)
             self.require(actor, need)
             if declared.is_about_object:
-                return method(
-                    request, self.find(actor, need if isinstance(need, Action) else Action.VIEW, pk), **kwargs
-                )
+                return method(request, self.find(actor, Action.VIEW, pk), **kwargs)
             return method(request, **kwargs)
 
         vars(view)["only_reads"] = declared.reads
@@ -82,11 +82,15 @@ class ListAdmin(admin.ModelAdmin[M]):
         return reverse(f"admin:{self.url_name(name)}", args=args)
 
     def render(self, request: HttpRequest, template: str, obj: M | None = None, /, **context: Any) -> HttpResponse:
-        parent = Tab(capfirst(str(self.opts.verbose_name_plural)) or "", self.url("changelist"))
+        parent = self.parent(actor_of(request), obj)
         context = {"opts": self.opts, "parent": parent, "section": parent.url, **context}
         if obj is not None:
             context = {"object": obj, "title": str(obj), "tabs": self.tabs(actor_of(request), obj), **context}
         return render(request, template, context)
+
+    def parent(self, actor: Actor, obj: M | None) -> Tab:
+        """The list that `obj` is in."""
+        return Tab(capfirst(str(self.opts.verbose_name_plural)) or "", self.url("changelist"))
 
     def tabs(self, actor: Actor, obj: M) -> list[Tab]:
         pages = sorted((each for each, _method in self.pages()), key=lambda each: each.order)

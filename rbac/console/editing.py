@@ -28,7 +28,7 @@ from rbac.console.forms import Form, ObjectForm, posted, reporting
 from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.console.review import ACCESS_FIELDS, save_or_review, unconfirmed
-from rbac.models import Role
+from rbac.models import Application, Role
 from rbac.policy import Action
 from rbac.services import deleting
 
@@ -135,8 +135,8 @@ class PolicyAdmin(ListAdmin[E]):
             text=self.warning(actor, obj),
             submit=self.delete_verb,
             done=_("“%(name)s” is gone.") % {"name": obj},
-            then=self.url("changelist"),
-            shows_impact=isinstance(obj, Role),
+            then=self.parent(actor, obj).url,
+            shows_impact=isinstance(obj, Role | Application),
         )
 
     def warning(self, actor: Actor, obj: E) -> str:

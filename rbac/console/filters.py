@@ -31,13 +31,13 @@ class ChoiceFilter(admin.SimpleListFilter):
         return self.narrow(actor_of(request), queryset, value)
 
     def accepts(self, value: str) -> bool:
-        return value in dict(self.options)
+        return value in dict(self.lookup_choices)
 
     def narrow(self, actor: Actor, queryset: Any, value: str) -> Any:
         return queryset.filter(**{self.parameter_name: value})
 
     def widget(self) -> forms.Widget:
-        return forms.Select(choices=[("", _("Any")), *self.options])
+        return forms.Select(choices=[("", _("Any")), *self.lookup_choices])
 
     def control(self) -> str:
         return self.widget().render(self.parameter_name, self.value(), {"id": f"filter_{self.parameter_name}"})

@@ -1,6 +1,6 @@
 """What the admin pages of teams and resources have in common."""
 
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
@@ -42,7 +42,7 @@ class HandOverForm(Form):
 
 
 class GuardedAdmin(PolicyAdmin[G]):
-    search_fields = ("name", "description")
+    search_fields: ClassVar[tuple[str, ...]] = ("name", "description")
     ordering = ("name",)
 
     def for_display(self, actor: Actor, queryset: Any) -> Any:
@@ -51,11 +51,14 @@ class GuardedAdmin(PolicyAdmin[G]):
     def get_list_display(self, request: HttpRequest) -> Any:
         @admin.display(description=_("I can"))
         def i_can(obj: G) -> str:
-            if Action.CHANGE in policy.allowed_actions(actor_of(request), obj):
-                return format_html('<span class="badge good">{}</span>', _("Edit"))
-            return format_html('<span class="badge">{}</span>', _("View"))
+            return self.ability(policy.allowed_actions(actor_of(request), obj))
 
         return (*self.list_display, i_can)
+
+    def ability(self, actions: list[str]) -> str:
+        if Action.CHANGE in actions:
+            return format_html('<span class="badge good">{}</span>', _("Edit"))
+        return format_html('<span class="badge">{}</span>', _("View"))
 
     def buttons(self, actor: Actor, obj: G) -> list[Button]:
         refusal = policy.refusal(actor, insiders_action(self.model), obj)
@@ -70,9 +73,10 @@ class GuardedAdmin(PolicyAdmin[G]):
             with reporting(request, form):
                 hand_over(actor=actor, obj=obj, **form.cleaned_data)
                 messages.success(request, _("“%(name)s” has a new creator.") % {"name": obj})
-                return redirect(self.url("changelist"))
+                return redirect(self.parent(actor, obj).url)
         text = _(
             "%(creator)s is an insider for having created it, in a team or not. This gives that place to someone else."
         )
+        text = text if obj.creator_id else _("It has no creator. One stays an insider, in its team or not.")
         title = _("Hand over “%(name)s”") % {"name": obj}
         return self.ask(request, obj, form, title=title, text=text % {"creator": obj.creator}, submit=_("Hand over"))

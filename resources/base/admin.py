@@ -1,6 +1,6 @@
 """What the admin pages of all kinds of resource have in common."""
 
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
@@ -34,7 +34,7 @@ class PrivacyFilter(ChoiceFilter):
 
 class ResourceAdmin(GuardedAdmin[R]):
     list_display: Any = ("name", "responsible_team", "privacy", "creator")
-    list_filter = (MineFilter, EditableFilter, PrivacyFilter, TeamFilter)
+    list_filter: ClassVar[Any] = (MineFilter, EditableFilter, PrivacyFilter, TeamFilter)
     list_select_related = ("team", "creator")
     actions = ("move_selected", "delete_selected")
 

@@ -7,9 +7,11 @@ import pytest
 from django.db import transaction
 
 from accounts.actor import Actor
+from applications.services import create_application
 from rbac.services.assignments import set_roles
 from resources.models import KINDS, Resource
 from teams.services import remove_members
+from tests.applications.manifests import RUNBOOKS
 from tests.clients import admin_url, api, console
 from tests.factories import MemberFactory
 
@@ -63,7 +65,7 @@ API_CODES = {
 
 
 def through_api(client, resource, action, colleague):
-    url = f"{resource.kind}s/{resource.pk}/"
+    url = f"{resource._meta.model_name}s/{resource.pk}/"
     response = {
         "view": lambda: client.get(url),
         "create": lambda: client.post(f"{resource.kind}s/", {"name": "New", "team": resource.team_id}),
@@ -111,6 +113,7 @@ def test_each_surface_gives_the_written_answer_for_every_kind(cast, row):
     role, relation, privacy, *expected = row
     creator, colleague = cast.responder, cast.nobody
     resources = [cast.resource(kind, is_private=privacy == "private") for kind in KINDS.values()]
+    resources.append(cast.runbook(creator=creator.pk, is_private=privacy == "private"))
     remove_members(actor=cast.operator, team=cast.team_a, members=[creator])
     member = {
         "creator": lambda: creator,
@@ -119,15 +122,17 @@ def test_each_surface_gives_the_written_answer_for_every_kind(cast, row):
         "foreign": lambda: MemberFactory(account=cast.stranger.account),
         "owner": lambda: cast.owner,
     }[relation]()
+    if relation == "foreign":
+        create_application(actor=Actor.for_agent(member.account), manifest=RUNBOOKS)
     set_roles(actor=Actor.for_agent(member.account), member=member, roles=member.account.roles.filter(name=role))
     before = state()
 
     for surface, client in ((through_api, api(member)), (through_admin, console(member))):
         for resource in resources:
-            found = []
-            for action in ACTIONS:
+            for action, answer in zip(ACTIONS, expected, strict=True):
+                if action == "create" and resource.external_id:
+                    continue  # only a sync does
                 with transaction.atomic():
-                    found.append(surface(client, resource, action, colleague))
-                    assert (state() != before) == (found[-1] == "ok" and action != "view"), action
+                    assert surface(client, resource, action, colleague) == answer, (surface, resource.kind, action)
+                    assert (state() != before) == (answer == "ok" and action != "view"), action
                     transaction.set_rollback(True)
-            assert found == expected, (surface.__name__, resource.kind)

@@ -30,8 +30,8 @@ def writable(viewset):
 def test_a_bad_value_gets_a_400_that_names_the_field_and_changes_nothing(cast, route, viewset):
     client = api(cast.owner)
     pk = (
-        cast.viewer.pk
-        if route == "members"
+        {"members": cast.viewer.pk, "objects": cast.runbook().pk}[route]
+        if route in ("members", "objects")
         else client.post(f"{route}/", MONITORS if route == "applications" else VALID).json()["id"]
     )
     events = AuditEvent.objects.count()

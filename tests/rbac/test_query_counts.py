@@ -29,13 +29,15 @@ def add_rows(cast, name, numbers):
             for n in numbers
         ]
         add_members(actor=cast.operator, newcomers=people)
-    for _ in numbers:
+    for number in numbers:
         if name == "role":
             RoleFactory(account=cast.account, permissions=["audit.read"])
         elif name == "team":
             TeamFactory(creator=cast.owner, members=[cast.viewer])
         elif name == "apikey":
             create_key(actor=Actor(cast.owner), name="Key")
+        elif name == "object":
+            cast.runbook(f"r{number}", creator=cast.viewer.pk)
         elif name in KINDS:
             cast.resource(KINDS[name], **contents(cast).get(name, dict)())
 
@@ -60,6 +62,7 @@ def count(client, url):
         ("resources", "calendar", "calendars", 5, 7),
         ("resources", "integration", "integrations", 5, 7),
         ("resources", "mapping", "mappings", 4, 7),
+        ("applications", "object", "objects", 4, 7),
     ],
 )
 def test_a_list_takes_a_fixed_number_of_queries(cast, app, name, route, in_api, in_admin):

@@ -15,6 +15,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from accounts.actor import Actor
 from accounts.models import Member
+from applications.models import Object
+from applications.services import create_application
+from applications.sync.service import sync_objects
 from common.errors import Problem
 from members.services import accounts, lifecycle
 from rbac import grants, policy
@@ -25,14 +28,17 @@ from resources import services, shares
 from resources.models import Channel, Resource, Schedule
 from teams import services as teams
 from teams.models import Team
+from tests.applications.manifests import RUNBOOKS
 from tests.factories import AccountFactory, MemberFactory, RoleFactory
 
 #: Raise it for a longer search after a change to the policy.
 EXAMPLES = int(os.environ.get("STATE_MACHINE_EXAMPLES", "6"))
 START = datetime(2030, 1, 1, tzinfo=UTC)
 CODES = ["channels.read", "channels.manage", "schedules.read", "schedules.manage", "teams.manage"]
-PRESETS = {"Responder": set(CODES), "Viewer": {"channels.read", "schedules.read"}}
-ACTIONS = ["view", "change", "delete", "share"]
+CODES += ["runbooks.read", "runbooks.run", "runbooks.manage"]
+PRESETS = {"Responder": set(CODES), "Viewer": {"channels.read", "schedules.read", "runbooks.read"}}
+#: Twokey's own, and one that only runbooks have.
+ACTIONS = [Action.VIEW, Action.CHANGE, Action.DELETE, Action.SHARE, "run"]
 
 people = st.integers(0, 3)
 any_index = st.integers(0, 7)
@@ -50,6 +56,8 @@ class Thing:
     members: set = field(default_factory=set)
     #: (a member's number or a team's id, level) -> the hour at which it ends
     shares: dict = field(default_factory=dict)
+    #: The same, from a sync.
+    synced: dict = field(default_factory=dict)
 
 
 class Naive:
@@ -65,7 +73,7 @@ class Naive:
     def holds(self, who, code):
         mine = [name for name, end in self.held[who].items() if self.is_live(end) and name not in self.disabled]
         codes = {code for name in mine for code in self.roles[name]}
-        return who == self.owner or code in codes or code.replace(".read", ".manage") in codes
+        return who == self.owner or bool(codes & {code.replace(".read", each) for each in (".read", ".manage", ".run")})
 
     def is_insider(self, who, thing):
         team = thing if thing.kind == "team" else thing.team
@@ -73,12 +81,19 @@ class Naive:
 
     def shared(self, who, thing):
         mine = [who, *(("team", team.obj.pk) for team in self.things if who in team.members)]
-        return {level for (holder, level), end in thing.shares.items() if holder in mine and self.is_live(end)}
+        return {
+            level
+            for (holder, level), end in (*thing.shares.items(), *thing.synced.items())
+            if holder in mine and self.is_live(end)
+        }
 
     def can(self, who, action, thing):
         if who in self.inactive:
             return False
         inside = self.is_insider(who, thing)
+        if action == "run":
+            may_change = inside or "change" in self.shared(who, thing)
+            return thing.kind == "runbook" and self.holds(who, "runbooks.run") and may_change
         if thing.kind == "team":
             return action == "view" or (action != "share" and inside and self.holds(who, "teams.manage"))
         if action == "view":
@@ -110,6 +125,7 @@ class Machine(Clocked):
     def __init__(self):
         super().__init__()
         self.account, self.naive = AccountFactory(), Naive()
+        self.application = create_application(actor=self.operator(), manifest=RUNBOOKS)
         self.custom = RoleFactory(account=self.account, name="Custom")
         self.ids = [self.account.owner.pk, *(MemberFactory(account=self.account).pk for _ in range(3))]
         self.naive.held[0]["Admin"], self.naive.roles["Admin"] = None, set(CODES)
@@ -147,6 +163,7 @@ class Machine(Clocked):
         self.create_team(0, {3})
         self.create_resource(1, Channel, 0, is_private)
         self.create_resource(0, Schedule, None, True)
+        self.sync_runbook(None, 0, None, is_private, None)
 
     @rule(who=people, name=role_names, hours=lifetimes)
     def give_role(self, who, name, hours):
@@ -226,6 +243,32 @@ class Machine(Clocked):
         ):
             self.naive.things.append(Thing(made, name, who, team, is_private))
 
+    @rule(
+        index=st.none() | any_index,
+        to=st.none() | any_index,
+        creator=st.none() | people,
+        is_private=st.booleans(),
+        holder=st.none() | people,
+    )
+    def sync_runbook(self, index, to, creator, is_private, holder):
+        """A new one, or one that is there. Its `change` share replaces the last sync's, and no other."""
+        runbooks = [thing for thing in self.naive.things if thing.kind == "runbook"]
+        thing = None if index is None else runbooks[index % len(runbooks)]
+        team, name = (
+            None if to is None else self.pick(to, team=True),
+            thing.obj.external_id if thing else str(next(self.numbers)),
+        )
+        document = {"id": name, "team": team and team.obj.pk, "is_private": is_private}
+        document["creator"] = None if creator is None else self.ids[creator]
+        document["shares"] = [] if holder is None else [{"member": self.ids[holder], "level": "change"}]
+        sync_objects(
+            actor=self.operator(), application=self.application, document={"kind": "runbook", "objects": [document]}
+        )
+        if thing is None:
+            self.naive.things.append(thing := Thing(Object.objects.get(external_id=name), "runbook", creator))
+        thing.creator, thing.team, thing.is_private = creator, team, is_private
+        thing.synced = {each: thing.synced.get(each) for each in ([] if holder is None else [(holder, "change")])}
+
     @rule(who=people, index=any_index, to=st.none() | any_index, is_private=st.booleans())
     def move_or_hide(self, who, index, to, is_private):
         if thing := self.pick(index, team=False):
@@ -260,7 +303,12 @@ class Machine(Clocked):
                 expires_at=expires_at,
                 **holder,
             ):
-                thing.shares[("team", team.obj.pk) if team else to, level] = end
+                key = ("team", team.obj.pk) if team else to, level
+                thing.shares[key] = end
+                if key in thing.synced and not self.naive.is_live(thing.synced[key]):
+                    del thing.synced[key]
+                elif key in thing.synced and end is not None:
+                    thing.synced[key] = min(end, thing.synced[key] or end)
 
     @rule(who=people, index=any_index)
     def unshare(self, who, index):
@@ -268,9 +316,9 @@ class Machine(Clocked):
             if self.attempt(
                 self.naive.can(who, "share", thing), shares.unshare, who, resource=thing.obj, share_id=given.pk
             ):
-                del thing.shares[
-                    ("team", given.team_id) if given.team_id else self.ids.index(given.member_id), given.level
-                ]
+                key = ("team", given.team_id) if given.team_id else self.ids.index(given.member_id), given.level
+                thing.shares.pop(key, None)
+                thing.synced.pop(key, None)
 
     @rule(who=people, index=any_index, team=st.booleans(), to=people)
     def hand_over(self, who, index, team, to):
@@ -297,20 +345,17 @@ class Machine(Clocked):
             decided, scoped, listed = set(), set(), set()
             for who, actor in enumerate(actors):
                 found = {
-                    model: set(policy.scope(actor, Action(action), model.objects.values_list("pk", flat=True)))
+                    model: set(policy.scope(actor, action, model.objects.values_list("pk", flat=True)))
                     for model in (Team, Resource)
                 }
-                assert all(
-                    policy.scope_ids(actor, Action(action), model, limit=99) == sorted(found[model]) for model in found
-                )
+                assert all(policy.scope_ids(actor, action, model, limit=99) == sorted(found[model]) for model in found)
                 for n, thing in enumerate(self.naive.things):
-                    decided |= {(who, n)} if policy.decide(actor, Action(action), thing.obj) else set()
+                    decided |= {(who, n)} if policy.decide(actor, action, thing.obj) else set()
                     scoped |= {(who, n)} if thing.obj.pk in found[Team if thing.kind == "team" else Resource] else set()
             for n, thing in enumerate(self.naive.things):
                 thing.obj.refresh_from_db()
                 listed |= {
-                    (self.ids.index(pk), n)
-                    for pk in policy.who_can(Action(action), thing.obj).values_list("pk", flat=True)
+                    (self.ids.index(pk), n) for pk in policy.who_can(action, thing.obj).values_list("pk", flat=True)
                 }
             assert expected == decided == scoped == listed, action
 

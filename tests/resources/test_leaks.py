@@ -18,6 +18,7 @@ def hidden(cast):
         kind: cast.resource(kind, name=f"{SECRET} {name}", description=SECRET, is_private=True)
         for name, kind in KINDS.items()
     }
+    things["runbook"] = cast.runbook(SECRET, description=SECRET, url=f"https://{SECRET}.example", is_private=True)
     update_resource(actor=Actor(cast.responder), resource=things[Template], email_body=SECRET, description=f"{SECRET}!")
     rule = {"template": things[Template], "calendar": things[Calendar], "steps": [{"schedules": [things[Schedule]]}]}
     things["channel"] = cast.resource(rules=[rule])
@@ -46,7 +47,7 @@ def test_search_filters_and_counts_do_not_find_it(cast, hidden):
     assert client.ids(f"channels/?search={SECRET}") == client.ids("channels/?is_private=true") == []
     assert client.ids(f"channels/?team={cast.team_a.pk}") == [hidden["channel"].pk]
     assert browser.get("/admin/resources/channel/").context["cl"].result_count == 1
-    assert [viewable for _name, _url, viewable, _editable in browser.get("/").context["kinds"]] == [1, 0, 0, 0, 1, 0]
+    assert [viewable for _name, _url, viewable, _editable in browser.get("/").context["kinds"]] == [1, 0, 0, 0, 1, 0, 0]
 
 
 def test_a_bulk_confirmation_does_not_name_it(cast, hidden):

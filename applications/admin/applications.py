@@ -1,0 +1,115 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Count
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from accounts.actor import Actor
+from accounts.authentication import actor_of
+from accounts.models import ApiKey, Purpose
+from applications import services
+from applications.admin.forms import ManifestForm, StarterForm
+from applications.models import Object
+from common.text import listed
+from members.services.keys import create_key
+from rbac import catalogue, policy
+from rbac.console.editing import PolicyAdmin
+from rbac.console.forms import DateTimeField, Form, posted, reporting
+from rbac.console.pages import page
+from rbac.console.rendering import Button
+from rbac.console.site import Tab
+from rbac.declarations import declaration_of
+from rbac.models import Application
+from rbac.policy import Action, guards
+
+
+class NewKeyForm(Form):
+    expires_at = DateTimeField(
+        label=gettext_lazy("Until"), required=False, help_text=gettext_lazy("Leave empty for no end.")
+    )
+
+
+@admin.register(Application)
+class ApplicationAdmin(PolicyAdmin[Application]):
+    form = ManifestForm
+    blurb = gettext_lazy("An application is a tool of your own that leaves its access control to Twokey.")
+    list_display = ("name", "slug", "permission_count", "kind_names")
+    search_fields = ("name", "slug", "description")
+    ordering = ("name",)
+    change_template = "applications/application.html"
+    actions = None
+
+    @admin.display(description=gettext_lazy("Permissions"))
+    def permission_count(self, application: Application) -> int:
+        return len(application.permissions)
+
+    @admin.display(description=gettext_lazy("Kinds"))
+    def kind_names(self, application: Application) -> str:
+        return listed(kind.label for kind in declaration_of(application).kinds.values())
+
+    def create_object(self, actor: Actor, values: dict[str, Any]) -> Application:
+        return services.create_application(actor=actor, **values)
+
+    def update_object(self, actor: Actor, obj: Application, values: dict[str, Any]) -> None:
+        services.update_application(actor=actor, application=obj, manifest=values.get("manifest", {}))
+
+    def delete_object(self, actor: Actor, obj: Application) -> None:
+        services.delete_application(actor=actor, application=obj)
+
+    def consequence(self, obj: Application) -> str:
+        return _("Its permissions leave every role, and its keys stop working. This cannot be undone.")
+
+    def change_context(self, actor: Actor, obj: Application) -> dict[str, Any]:
+        declared = catalogue.of(actor).applications[obj.pk]
+        visible = policy.scope(actor, Action.VIEW, Object.objects.filter(kind__in=declared.kinds))
+        counts = dict(visible.values_list("kind").annotate(Count("pk")))
+        return {
+            **super().change_context(actor, obj),
+            "declared": declared,
+            "kinds": [(kind, counts.get(name, 0)) for name, kind in declared.kinds.items()],
+            "keys": policy.scope(actor, Action.VIEW, obj.keys.order_by("pk")),
+        }
+
+    def buttons(self, actor: Actor, obj: Application) -> list[Button]:
+        needed = ("api_keys.manage", *guards.KEY_PURPOSES[Purpose.APPLICATION])
+        refusal = policy.objection(policy.require_permission, actor, *needed)
+        return [Button(_("Make its key"), self.url("key", obj.pk), refusal, "primary"), *super().buttons(actor, obj)]
+
+    @page("add/", Action.CREATE)
+    def add(self, request: HttpRequest) -> HttpResponse:
+        form = StarterForm(posted(request), actor=actor_of(request))
+        return self.register(request, form, form.manifest)
+
+    @page("add/manifest/", Action.CREATE)
+    def paste(self, request: HttpRequest) -> HttpResponse:
+        form = ManifestForm(posted(request), actor=actor_of(request))
+        return self.register(request, form, lambda: form.cleaned_data["manifest"], is_wide=True)
+
+    def register(self, request: HttpRequest, form: Any, manifest: Any, **context: Any) -> HttpResponse:
+        if form.is_valid():
+            with reporting(request, form):
+                return self.created(request, self.create_object(actor_of(request), {"manifest": manifest()}))
+        tabs = [Tab(_("Describe it"), self.url("add")), Tab(_("Paste a manifest"), self.url("paste"))]
+        return self.ask(request, None, form, title=_("Add application"), tabs=tabs, submit=_("Register"), **context)
+
+    @page("<id:pk>/key/", Action.CHANGE)
+    def key(self, request: HttpRequest, application: Application) -> HttpResponse:
+        actor = actor_of(request)
+        policy.require(actor, Action.CHANGE, application)
+        policy.require(actor, Action.CREATE, ApiKey)
+        form = NewKeyForm(posted(request), actor=actor)
+        if form.is_valid():
+            with reporting(request, form):
+                about: dict[str, Any] = {
+                    "name": application.name,
+                    "purpose": Purpose.APPLICATION,
+                    "application": application.pk,
+                }
+                key = create_key(actor=actor, **about, **form.cleaned_data)
+                back = Tab(application.name, application.get_absolute_url())
+                return self.render(request, "members/key_secret.html", object=key, title=key.name, parent=back)
+        text = _("With it, the tool can sync its objects and ask about them. It can do nothing else.")
+        title = _("Make a key for “%(name)s”") % {"name": application}
+        return self.ask(request, application, form, title=title, text=text, submit=_("Make the key"))

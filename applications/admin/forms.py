@@ -1,0 +1,116 @@
+"""Two ways to a manifest: paste one, or answer a few questions."""
+
+import json
+import re
+from typing import Any
+
+from django import forms
+from django.core.exceptions import NON_FIELD_ERRORS
+from django.utils.text import capfirst, slugify
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from common.api.parsers import parse_json
+from common.errors import Problem
+from rbac.console.forms import Form, ObjectForm, Textarea
+from rbac.models import Application
+from rbac.permissions import Preset
+
+
+class ManifestForm(ObjectForm[Application]):
+    manifest = forms.CharField(
+        label=_("Manifest"),
+        widget=Textarea({"rows": 22, "class": "code", "spellcheck": "false"}),
+        help_text=_("JSON, with a slug and a name at least. Positions in errors count from 0."),
+    )
+
+    class Meta(ObjectForm.Meta):
+        model = Application
+        fields = ()
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not self.is_new:
+            self.initial["manifest"] = as_text({name: each for name, each in self.instance.snapshot().items() if each})
+
+    def clean_manifest(self) -> Any:
+        """The text is the whole manifest, so what it leaves out is emptied."""
+        try:
+            document = parse_json(self["manifest"].data.encode(errors="replace"))
+        except Problem as problem:
+            raise forms.ValidationError(problem.detail) from None
+        return Application().snapshot() | document if isinstance(document, dict) else document
+
+    def attach(self, field: str, messages: list[str]) -> None:
+        place = "" if field in ("", NON_FIELD_ERRORS) else f"{field}: "
+        super().attach("manifest" if field else "", [place + message for message in messages])
+
+
+class StarterForm(Form):
+    name = forms.CharField(label=_("Name"), max_length=100)
+    slug = forms.CharField(
+        label=_("Slug"),
+        required=False,
+        help_text=_("Its permissions' codes begin with this. By default, from the name."),
+    )
+    url = forms.CharField(label=_("Address"), required=False, widget=forms.URLInput)
+    kind = forms.CharField(
+        label=_("Its kind of object"),
+        required=False,
+        help_text=_("One word, such as runbook. Leave it empty if roles alone decide."),
+    )
+    actions = forms.CharField(
+        label=_("Its own actions"),
+        required=False,
+        help_text=_("Such as run, approve. Each gets a permission, besides Read and Manage."),
+    )
+    for_responders = forms.BooleanField(label=_("Responders get all of these permissions"), required=False)
+    for_viewers = forms.BooleanField(label=_("Viewers get the Read"), required=False)
+
+    def clean_actions(self) -> list[str]:
+        words = list(dict.fromkeys(re.findall(r"[^\s,;，、]+", self.cleaned_data["actions"].lower())))
+        if any(not re.fullmatch("[a-z][a-z0-9_-]{0,29}", word) for word in words):
+            raise forms.ValidationError(gettext("Use words in Latin letters, separated by commas."))
+        return [word for word in words if word not in ("read", "manage", "view", "change", "delete", "share")]
+
+    def manifest(self) -> dict[str, Any]:
+        data = self.cleaned_data
+        slug = data["slug"] or slugify(data["name"])[:32]
+        read, manage = f"{slug}.read", f"{slug}.manage"
+        responders = [Preset.RESPONDER.label] if data["for_responders"] else []
+        viewers = [Preset.VIEWER.label] if data["for_viewers"] else []
+
+        def permission(word: str, **more: Any) -> dict[str, Any]:
+            return {"code": f"{slug}.{word}", "name": f"{data['name'][:60]} {capfirst(word)}", **more}
+
+        permissions = [permission("read", presets=responders + viewers)]
+        permissions += [permission(word, presets=responders, includes=[read]) for word in (*data["actions"], "manage")]
+        needs = {"view": (read, "view"), **{word: (f"{slug}.{word}", "change") for word in data["actions"]}}
+        needs |= {"change": (manage, "change"), "delete": (manage, "insider")}
+        kind = {
+            "name": "_".join(data["kind"].lower().split()),
+            "label": capfirst(data["kind"]),
+            "read": read,
+            "manage": manage,
+            "actions": {word: {"permission": code, "needs": reach} for word, (code, reach) in needs.items()},
+        }
+        about = {"slug": slug, "name": data["name"], "url": data["url"]}
+        return {**about, "permissions": permissions, "kinds": [kind] if data["kind"] else []}
+
+    def attach(self, field: str, messages: list[str]) -> None:
+        """The codes are made from the slug, so a fault in it is reported once."""
+        if field.startswith("kinds.0.") and field.endswith(("name", "label")):
+            super().attach("kind", messages)
+        elif field in self.fields or "slug" not in self.errors:
+            super().attach(field, messages)
+
+
+def as_text(value: Any, indent: str = "") -> str:
+    """JSON in which whatever fits on a line is on one."""
+    flat, inner = json.dumps(value, ensure_ascii=False), f"{indent}  "
+    if not isinstance(value, dict | list) or (indent and len(indent + flat) <= 105):
+        return flat
+    if isinstance(value, list):
+        return "[\n" + ",\n".join(inner + as_text(each, inner) for each in value) + f"\n{indent}]"
+    lines = (f"{inner}{json.dumps(name)}: {as_text(each, inner)}" for name, each in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"

@@ -1,0 +1,74 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html_join
+from django.utils.text import capfirst
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from accounts.actor import Actor
+from accounts.authentication import actor_of
+from applications.models import Object
+from common.errors import NotFound
+from rbac import catalogue, kinds, policy
+from rbac.console.filters import ChoiceFilter
+from rbac.console.pages import page
+from rbac.console.site import Tab
+from rbac.models import Application
+from rbac.policy import Action
+from resources.base.admin import ResourceAdmin
+from resources.base.forms import COMMON_FIELDS, ResourceForm
+
+
+class ObjectForm(ResourceForm[Object]):
+    class Meta(ResourceForm.Meta):
+        model = Object
+        fields = COMMON_FIELDS
+
+
+class KindFilter(ChoiceFilter):
+    title = gettext_lazy("Kind")
+    parameter_name = "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
+        return [(kind.name, capfirst(kind.label)) for kind in policy.readable_kinds(actor_of(request), Object)]
+
+
+@admin.register(Object)
+class ObjectAdmin(ResourceAdmin[Object]):
+    form = ObjectForm
+    blurb = gettext_lazy("Their application adds and removes these. Here you decide who can reach them.")
+    list_display = ("name", "external_id", "responsible_team", "privacy")
+    list_filter = (KindFilter, *ResourceAdmin.list_filter)
+    search_fields = (*ResourceAdmin.search_fields, "external_id")
+    change_template = "applications/object.html"
+    add: Any = None  # only a sync creates one
+
+    @page("", Action.VIEW, post=Action.CHANGE, name="changelist")
+    def list_page(self, request: HttpRequest) -> HttpResponse:
+        actor = actor_of(request)
+        context = {"title": _("Applications' objects"), "blurb": self.blurb}
+        if name := request.GET.get("kind"):
+            if not (kind := catalogue.of(actor).kinds.get(name)):
+                raise NotFound
+            policy.require(actor, Action.VIEW, kind)
+            context |= {"title": capfirst(kind.plural) or "", "section": kind.list_url}
+        return self.changelist_view(request, context)
+
+    def parent(self, actor: Actor, obj: Object | None) -> Tab:
+        if obj is None:
+            return super().parent(actor, obj)
+        kind = policy.kind_of_object(obj, actor)
+        return Tab(capfirst(kind.plural) or "", kind.list_url)
+
+    def ability(self, actions: list[str]) -> str:
+        return format_html_join(" ", '<span class="badge">{}</span>', ([kinds.verb(each)] for each in actions))
+
+    def change_context(self, actor: Actor, obj: Object) -> dict[str, Any]:
+        application = Application.objects.filter(pk=policy.kind_of_object(obj, actor).application_id or 0).first()
+        ability = self.ability(policy.allowed_actions(actor, obj))
+        return {**super().change_context(actor, obj), "application": application, "ability": ability}
+
+    def consequence(self, obj: Object) -> str:
+        return _("Only Twokey forgets it. If its application sends it again, it comes back without what was set here.")
