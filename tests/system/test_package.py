@@ -41,3 +41,15 @@ def test_an_installed_package_serves_the_whole_console_from_any_directory(tmp_pa
                 f"twokey[{extra}]"
                 in client.post("sso-providers/", json={"name": "X", "protocol": extra, "address": "x"}).json()["detail"]
             )
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_client_installs_without_the_server(tmp_path, source):
+    shell(sys.executable, "-m", "venv", tmp_path / "venv")
+    python = tmp_path / "venv/bin/python"
+    if source == "wheel":
+        shell(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT / "client")
+    shell(python, "-m", "pip", "install", next(tmp_path.glob("*.whl"), f"git+file://{ROOT}#subdirectory=client"))
+    assert re.findall(r"^[\w-]+", shell(python, "-m", "pip", "freeze"), re.MULTILINE) == ["twokey-client", "urllib3"]
+    shell(python, "-c", "from twokey_client import Twokey", cwd=tmp_path)
+    assert list(tmp_path.glob("venv/**/twokey_client/py.typed"))

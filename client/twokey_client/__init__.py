@@ -1,0 +1,6 @@
+"""Ask a Twokey server who may do what. Nothing is cached, and whatever is not a clear yes is never one."""
+
+from twokey_client.answers import Counts, Decision, Denied, Rejected, TwokeyError, Unavailable
+from twokey_client.client import Question, Twokey
+
+__all__ = ["Counts", "Decision", "Denied", "Question", "Rejected", "Twokey", "TwokeyError", "Unavailable"]

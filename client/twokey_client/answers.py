@@ -1,0 +1,54 @@
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Decision:
+    """True only if it is allowed."""
+
+    is_allowed: bool
+    #: Such as `functional_permission_required`, `data_permission_required`, `not_found` or `unknown_subject`.
+    reason: str = ""
+    #: The one that is missing, if a role is the reason.
+    permission: str = ""
+    #: Twokey's page that tells the user why, and lets them ask for access.
+    prompt_url: str = ""
+
+    def __bool__(self) -> bool:
+        return self.is_allowed
+
+
+@dataclass(frozen=True)
+class Counts:
+    created: int = 0
+    changed: int = 0
+    deleted: int = 0
+    unchanged: int = 0
+
+
+class TwokeyError(Exception):
+    """Allow nothing."""
+
+
+class Denied(TwokeyError):
+    def __init__(self, decision: Decision) -> None:
+        super().__init__(decision)
+        self.decision, self.prompt_url = decision, decision.prompt_url
+
+    def __str__(self) -> str:
+        return f"Denied: {self.decision.reason}. See {self.prompt_url}"
+
+
+class Unavailable(TwokeyError):
+    """No answer came in time, or none that could be understood."""
+
+
+class Rejected(TwokeyError):
+    """Twokey would not take the call: a wrong key, or a fault in a sync."""
+
+    def __init__(self, status: int, detail: str, errors: dict[str, list[str]]) -> None:
+        super().__init__(status, detail, errors)
+        #: `errors` has the messages by position, such as `objects.3.team`.
+        self.status, self.detail, self.errors = status, detail, errors
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.detail}"

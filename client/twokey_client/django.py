@@ -1,0 +1,85 @@
+"""For Django. Its settings are `TWOKEY_URL`, `TWOKEY_KEY`, and optionally `TWOKEY_TIMEOUT` and `TWOKEY_USER`."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, wraps
+from inspect import iscoroutinefunction
+from typing import Any, TypeVar, cast
+
+from asgiref.sync import sync_to_async
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html
+from django.utils.module_loading import import_string
+
+from twokey_client import Decision, Twokey, TwokeyError
+
+V = TypeVar("V", bound=Callable[..., Any])
+QS = TypeVar("QS", bound="QuerySet[Any]")
+logger = logging.getLogger("twokey_client")
+REFUSED = (
+    '<!DOCTYPE html><title>Refused</title><p>You cannot do this. <a href="{}">See why, and request access</a>.</p>'
+)
+UNAVAILABLE = "Access cannot be checked just now. Try again shortly."
+
+
+def client() -> Twokey:
+    names = {"TWOKEY_URL": "", "TWOKEY_KEY": "", "TWOKEY_TIMEOUT": 5}
+    return _client(*(getattr(settings, name, default) for name, default in names.items()))
+
+
+@cache
+def _client(url: str, key: str, timeout: float) -> Twokey:
+    return Twokey(url, key, timeout=timeout)
+
+
+def user_of(request: Any) -> str:
+    """Empty for someone who is not signed in. `TWOKEY_USER` is a function to use instead, or its dotted path."""
+    if own := getattr(settings, "TWOKEY_USER", None):
+        return str((import_string(own) if isinstance(own, str) else own)(request) or "")
+    return str(request.user.get_username()) if request.user and request.user.is_authenticated else ""
+
+
+def check(request: Any, action: str, kind: str | None = None, id: object = None) -> Decision:
+    return client().check(user_of(request), action, kind, id)
+
+
+def requires(action: str, kind: str | None = None, *, id_from: str = "pk") -> Callable[[V], V]:
+    """Guards a view with a permission, or with an action on the object whose id is the argument `id_from`."""
+
+    def refusal(request: HttpRequest, arguments: dict[str, Any]) -> HttpResponse | None:
+        try:
+            decision = check(request, action, kind, arguments[id_from] if kind else None)
+        except TwokeyError as error:
+            logger.error("Twokey gave no decision: %s", error)
+            return HttpResponse(UNAVAILABLE, "text/plain", 503)
+        if decision:
+            return None
+        url = decision.prompt_url
+        return HttpResponse(format_html(REFUSED, url), status=403, headers={"X-Twokey-Prompt": url})
+
+    def decorate(view: V) -> V:
+        def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+            return refusal(request, kwargs) or view(request, *args, **kwargs)
+
+        async def guarded_async(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+            return await sync_to_async(refusal)(request, kwargs) or await view(request, *args, **kwargs)
+
+        is_async = iscoroutinefunction(view) or getattr(getattr(view, "view_class", None), "view_is_async", False)
+        return cast(V, wraps(view)(guarded_async if is_async else guarded))
+
+    return decorate
+
+
+def permitted(queryset: QS, request: Any, action: str, kind: str, *, field: str = "pk") -> QS:
+    """The rows whose `field` is the id of an object that the user may do this to."""
+    column = queryset.model._meta.pk if field == "pk" else queryset.model._meta.get_field(field)
+    values = []
+    for text in client().permitted_ids(user_of(request), action, kind):
+        with suppress(ValidationError):
+            if str(value := column.to_python(text)) == text:  # “007” is not the object 7
+                values.append(value)
+    return queryset.filter(**{f"{field}__in": values})

@@ -1,0 +1,65 @@
+"""For Django REST framework. A view says what each of its actions needs, and any other is refused:
+
+twokey_kind = "runbook"
+twokey_needs = {"list": "view", "retrieve": "view", "run": "run", "create": "runbooks.manage"}
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django.core.exceptions import ImproperlyConfigured
+from rest_framework import exceptions
+from rest_framework.filters import BaseFilterBackend
+from rest_framework.permissions import BasePermission
+from rest_framework.request import Request
+
+from twokey_client import TwokeyError
+from twokey_client.django import UNAVAILABLE, check, logger, permitted, user_of
+
+
+class NoDecision(exceptions.APIException):
+    status_code, default_detail, default_code = 503, UNAVAILABLE, "unavailable"
+
+
+class TwokeyPermission(BasePermission):
+    """An object is judged by the id in the URL, so an action that never calls `get_object` is guarded too."""
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        name = getattr(view, "action", None) or str(request.method).lower()
+        if not (need := getattr(view, "twokey_needs", {}).get(name)) or not user_of(request):
+            return False
+        kind, object_id = getattr(view, "twokey_kind", None), _id_in_url(view)
+        if kind and name == "list":
+            if not any(issubclass(each, TwokeyFilter) for each in view.filter_backends):
+                raise ImproperlyConfigured(f"{type(view).__name__} would list every object. Give it TwokeyFilter.")
+            return True
+        with _failing_closed():
+            decision = check(request, need, kind, object_id) if kind and object_id is not None else check(request, need)
+        if not decision:
+            facts = {"detail": "You cannot do this.", "reason": decision.reason, "prompt_url": decision.prompt_url}
+            raise exceptions.PermissionDenied(facts)
+        return True
+
+
+class TwokeyFilter(BaseFilterBackend):
+    """Narrows a list to the objects on which the user has the action that `list` needs."""
+
+    def filter_queryset(self, request: Request, queryset: Any, view: Any) -> Any:
+        if _id_in_url(view) is not None and TwokeyPermission in view.permission_classes:
+            return queryset  # it has judged this one
+        with _failing_closed():
+            return permitted(queryset, request, view.twokey_needs["list"], view.twokey_kind, field=view.lookup_field)
+
+
+def _id_in_url(view: Any) -> object:
+    return view.kwargs.get(getattr(view, "lookup_url_kwarg", None) or getattr(view, "lookup_field", "pk"))
+
+
+@contextmanager
+def _failing_closed() -> Iterator[None]:
+    try:
+        yield
+    except TwokeyError as error:
+        logger.error("Twokey gave no decision: %s", error)
+        raise NoDecision from error

@@ -1,0 +1,61 @@
+"""JSON over connections that are kept open."""
+
+import json
+import os
+from typing import Any
+
+import urllib3
+
+from twokey_client.answers import Rejected, Unavailable
+
+CONNECTIONS = 16
+
+
+class Transport:
+    def __init__(self, url: str, key: str, ca_certs: str | None) -> None:
+        if not url.startswith(("http://", "https://")):
+            raise ValueError(f"Twokey's address must begin with http:// or https://, and is {url!r}.")
+        self.url, self.ca_certs = url.rstrip("/"), ca_certs
+        self.headers = {"Authorization": f"Bearer {key.strip()}", "Content-Type": "application/json"}
+        self.pools: dict[int, urllib3.PoolManager] = {}
+
+    @property
+    def pool(self) -> urllib3.PoolManager:
+        """One for each process. After a fork, two workers on one connection would read each other's answers."""
+        if (pid := os.getpid()) not in self.pools:
+            self.pools = {pid: urllib3.PoolManager(maxsize=CONNECTIONS, ca_certs=self.ca_certs)}
+        return self.pools[pid]
+
+    def post(self, path: str, body: object, timeout: float) -> dict[str, Any]:
+        try:
+            response = self._send(path, json.dumps(body).encode(), timeout)
+        except urllib3.exceptions.HTTPError as error:
+            raise Unavailable(f"No answer from {self.url}: {error}") from error
+        document = _parsed(response.data)
+        if response.status == 200 and document is not None:
+            return document
+        if 400 <= response.status < 500 and response.status != 429:
+            problem = document or {"detail": response.data[:500].decode(errors="replace")}
+            raise Rejected(response.status, str(problem.get("detail")), problem.get("errors") or {})
+        raise Unavailable(f"{self.url} answered {response.status}, with no decision.")
+
+    def _send(self, path: str, body: bytes, timeout: float) -> urllib3.BaseHTTPResponse:
+        # A redirect is never followed: it could lead to a sign-in page, or take the key elsewhere.
+        options: dict[str, Any] = {"body": body, "headers": self.headers, "retries": False, "redirect": False}
+        options["timeout"] = urllib3.Timeout(total=timeout)
+        try:
+            return self.pool.urlopen("POST", self.url + path, **options)
+        except urllib3.exceptions.ProtocolError:  # closed while it was idle. Every call is safe to repeat.
+            self.close()
+            return self.pool.urlopen("POST", self.url + path, **options)
+
+    def close(self) -> None:
+        self.pool.clear()
+
+
+def _parsed(data: bytes) -> dict[str, Any] | None:
+    try:
+        document = json.loads(data)
+    except ValueError:
+        return None
+    return document if isinstance(document, dict) else None
