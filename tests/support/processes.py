@@ -30,3 +30,15 @@ def program(*names):
         if path := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
             return path
     return pytest.skip(f"{names[0]} is not installed")
+
+
+def nginx_command(directory, site):
+    """For `site`, a file for the http block."""
+    temporary = "".join(
+        f"{name}_temp_path {directory};" for name in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    http = f"http {{ access_log off; {temporary}\n{site} }}"
+    (config := directory / "nginx.conf").write_text(
+        f"daemon off; master_process off; pid {directory}/pid; events {{}} {http}"
+    )
+    return [program("nginx"), "-e", "stderr", "-c", config]

@@ -8,7 +8,7 @@ import pytest
 import requests
 import yaml
 
-from tests.support.processes import free_port, is_listening, program, wait_until
+from tests.support.processes import free_port, is_listening, nginx_command, wait_until
 from tests.support.server import ROOT, Install, Remote
 from tests.system.conftest import owner_of
 
@@ -25,13 +25,7 @@ def nginx(directory, nodes):
         .replace("server twokey:8000;", upstream)
         .replace("listen 8000", f"listen 127.0.0.1:{port}")
     )
-    temporary = "".join(
-        f"{name}_temp_path {directory};" for name in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    )
-    (config := directory / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {directory}/pid; events {{}} http {{ {temporary} {site} }}"
-    )
-    with subprocess.Popen([program("nginx"), "-e", "stderr", "-c", config]) as process:
+    with subprocess.Popen(nginx_command(directory, site)) as process:
         try:
             wait_until(lambda: is_listening(port))
             yield f"http://127.0.0.1:{port}"
