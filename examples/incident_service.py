@@ -1,4 +1,4 @@
-"""A tiny incident service that lets Twokey decide who may use its routes.
+"""The decision API with nothing but the standard library. For a tool with objects of its own, see runbook_tool.py.
 
     TWOKEY_URL=http://127.0.0.1:8000 TWOKEY_KEY=twk_… TWOKEY_ACCOUNT=1 python examples/incident_service.py 9000
     curl -H 'X-Member: viewer@lantern.example' http://127.0.0.1:9000/channels/5/incidents

@@ -33,7 +33,7 @@ def chromium():
 @pytest.fixture
 def open_as(chromium, live_server, transactional_db):
     """Opens a window for a member. The test fails on any script error or request to another host."""
-    contexts, faults = [], []
+    contexts, faults, sites = [], [], [live_server.url, "data:"]
 
     def note_error(message):
         if message.type == "error" and "responded with a status of 4" not in message.text:
@@ -43,7 +43,7 @@ def open_as(chromium, live_server, transactional_db):
         context = chromium.new_context(base_url=live_server.url, **options)
         contexts.append(context)
         context.set_default_timeout(15_000)
-        context.on("request", lambda sent: sent.url.startswith((live_server.url, "data:")) or faults.append(sent.url))
+        context.on("request", lambda sent: sent.url.startswith(tuple(sites)) or faults.append(sent.url))
         context.on("console", note_error)
         context.on("weberror", lambda error: faults.append(str(error.error)))
         context.on("response", lambda response: response.status >= 500 and faults.append(response.url))
@@ -52,6 +52,7 @@ def open_as(chromium, live_server, transactional_db):
             context.add_cookies([{"name": settings.SESSION_COOKIE_NAME, "value": session, "url": live_server.url}])
         return context.new_page()
 
+    open_as.other_sites = sites
     yield open_as
     for context in contexts:
         context.close()
