@@ -14,7 +14,8 @@ from resources.services import create_resource
 from teams.models import Team
 from tests.browser.conftest import chromium, click, open_as, pick  # noqa: F401
 from tests.browser.test_two_keys import play_the_reference_cases
-from tests.clients import run
+from tests.clients import api, run
+from tests.protocols.test_authzen import search
 
 pytestmark = pytest.mark.slow
 
@@ -74,3 +75,27 @@ def test_whoever_an_export_calls_disabled_is_not_activated(cast, samples, name):
         "ada@example.org": "active",
         "bo@example.org": "deactivated",
     }
+
+
+def test_the_kubernetes_repositories(cast, samples):
+    run("import_members", samples / "kubernetes-org.csv", "--account", cast.account.pk, "--activate")
+    permissions = [
+        {"code": "git.read", "presets": ["Viewer"]},
+        {"code": "git.manage", "presets": ["Responder"], "includes": ["git.read"]},
+    ]
+    kinds = [{"name": "repository", "read": "git.read", "manage": "git.manage"}]
+    client = api(cast.owner)
+    pk = client.post(
+        "applications/", {"slug": "git", "name": "Git", "permissions": permissions, "kinds": kinds}
+    ).json()["id"]
+    document = json.loads((samples / "kubernetes-repos.json").read_text())
+    assert client.post(f"applications/{pk}/sync/", document).json()["created"] == 78
+
+    def others_who_can(action, repository):
+        resource = {"type": "repository", "id": repository["id"]}
+        return len(search(client, "subject", subject={"type": "user"}, action={"name": action}, resource=resource)) - 1
+
+    pairs = [
+        sum(others_who_can(action, each) for each in document["objects"]) for action in ("view", "change", "delete")
+    ]
+    assert pairs == [630, 595, 249]
