@@ -15,7 +15,19 @@ from django.db import connection
 from tests.support.postgres import Postgres
 from tests.support.server import Install
 
-PARTS = ("guardian", "http", "admin", "governance", "growth", "audit", "imports", "files", "stalls", "sqlite")
+PARTS = (
+    "guardian",
+    "http",
+    "admin",
+    "governance",
+    "growth",
+    "audit",
+    "applications",
+    "imports",
+    "files",
+    "stalls",
+    "sqlite",
+)
 
 
 def main(parts: list[str]) -> None:
@@ -57,7 +69,7 @@ def use(database: str, scale: float = 0) -> None:
 def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     install = start(scratch, url)
     from accounts.models import Account
-    from benchmarks import costly_files, imports, in_process, organisation, over_http, stalls
+    from benchmarks import applications, costly_files, imports, in_process, organisation, over_http, stalls
 
     use("", scale=1)
     if "guardian" in parts:
@@ -73,6 +85,8 @@ def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     if "audit" in parts:
         organisation.add_events(Account.objects.get(), 1_000_000)
         in_process.audit_search()
+    if "applications" in parts:
+        applications.measure(applications.register())
     if "imports" in parts:
         connection.cursor().execute("CREATE DATABASE imports")
         imports.measure(Install(scratch / "imports", url.rpartition("/")[0] + "/imports"), scratch, "PostgreSQL")

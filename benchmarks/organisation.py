@@ -75,7 +75,7 @@ def build(scale: float = 1) -> Account:
             insert(model, ["resource_ptr_id"], ((row[0],) for row in rows if row[1] == kind))
         _grant(Team, [(pk, 1, pk) for pk in team_ids])
         _grant(Resource, [(pk, creator, team) for pk, _kind, creator, team in rows])
-    _settle()
+    settle()
     drift = grants.drift(Resource, chance.sample(range(1, resources + 1), 500))
     if drift.missing or drift.surplus:
         raise RuntimeError("The seeded grants are not those that the services would have written.")
@@ -117,7 +117,7 @@ def add_events(account: Account, count: int) -> None:
             outcome="success",
         )
         Chain.objects.update(length=start + count)
-    _settle()
+    settle()
 
 
 def insert(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[Any]], **same: Any) -> None:
@@ -151,7 +151,7 @@ def _grant(model: Any, rows: list[tuple[int, int, int]]) -> None:
     )
 
 
-def _settle() -> None:
+def settle() -> None:
     with connection.cursor() as cursor:
         for statement in connection.ops.sequence_reset_sql(no_style(), list(apps.get_models())):
             cursor.execute(statement)

@@ -6,7 +6,7 @@ class CommonConfig(AppConfig):
     name = "common"
 
     def ready(self) -> None:
-        from common import converters, postgres
+        from common import converters, postgres, sql  # noqa: F401 (`sql` registers a lookup)
 
         converters.register()
         connection_created.connect(postgres.tune)

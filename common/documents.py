@@ -6,7 +6,8 @@ from collections.abc import Collection
 from typing import Any
 
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
-from django.utils.translation import gettext as _
+from django.utils.translation import gettext
+from django.utils.translation import gettext_noop as _
 
 from common.text import CONTROL, UNSTORABLE, is_web_address, listed
 
@@ -33,7 +34,8 @@ class Node:
         return self.value is not MISSING
 
     def fault(self, message: str, **facts: object) -> Any:
-        self.faults[self.path or NON_FIELD_ERRORS].append(message % facts if facts else message)
+        """The message is translated only here, since most are never needed."""
+        self.faults[self.path or NON_FIELD_ERRORS].append(gettext(message) % facts if facts else gettext(message))
 
     def raise_faults(self) -> None:
         if self.faults:

@@ -4,12 +4,14 @@ Building a query in the ORM costs about ten times more than running it. A `State
 of a queryset whose changing values are `Slot`s, so a hot path never has to restate a rule by hand.
 """
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import psycopg
+from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models.lookups import In
@@ -56,6 +58,24 @@ class AmongFew(In):
             self.process_rhs(compiler, connection),
         )
         return f"{column} = ANY(ARRAY{subquery})", (*own, *others)
+
+
+class Among(models.Lookup[Any]):
+    """`field__among=values`: `IN` for thousands of ids or texts. They go as one parameter, which is far cheaper."""
+
+    lookup_name, prepare_rhs = "among", False
+
+    def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
+        column, own = self.process_lhs(compiler, connection)
+        if not (values := list(self.rhs)):
+            raise EmptyResultSet
+        if connection.vendor == "postgresql":
+            return f"{column} = ANY(%s::{'text' if isinstance(values[0], str) else 'bigint'}[])", (*own, values)
+        return f"{column} IN (SELECT value FROM json_each(%s))", (*own, json.dumps(values))  # noqa: S608
+
+
+models.Field.register_lookup(Among)
+models.ForeignObject.register_lookup(Among)
 
 
 class Slot(models.Expression):

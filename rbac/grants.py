@@ -57,15 +57,15 @@ def sync_many(model: type[Guarded], ids: Iterable[int]) -> None:
 
 def drift(model: type[Guarded], ids: list[int]) -> Drift:
     base = tables(model).model
-    expected = set(base.derive_grants(base.objects.filter(pk__in=ids)))
+    expected = set(base.derive_grants(base.objects.filter(pk__among=ids)))
     stored = dict(_stored(tables(model), ids))
     return Drift(expected - stored.keys(), {grant: pk for grant, pk in stored.items() if grant not in expected})
 
 
 def repair(model: type[Guarded], found: Drift) -> None:
     table = tables(model)
-    table.users.objects.filter(pk__in=[pk for grant, pk in found.surplus.items() if grant.member_id]).delete()
-    table.groups.objects.filter(pk__in=[pk for grant, pk in found.surplus.items() if grant.group_id]).delete()
+    table.users.objects.filter(pk__among=[pk for grant, pk in found.surplus.items() if grant.member_id]).delete()
+    table.groups.objects.filter(pk__among=[pk for grant, pk in found.surplus.items() if grant.group_id]).delete()
     if not found.missing:
         return
     content_type = ContentType.objects.get_for_model(table.model)
@@ -83,7 +83,7 @@ def repair(model: type[Guarded], found: Drift) -> None:
 def _stored(table: Tables, ids: list[int]) -> Iterator[tuple[Grant, int]]:
     reaches = table.codenames()
     for rows, column, holder in ((table.users, "user", "member_id"), (table.groups, "group", "group_id")):
-        found = rows.objects.filter(content_object__in=ids)
+        found = rows.objects.filter(content_object__among=ids)
         for pk, obj, codename, who, end in found.values_list(
             "pk", "content_object", "permission__codename", column, "expires_at"
         ):

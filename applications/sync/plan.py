@@ -1,8 +1,8 @@
 """Comparing a call with the objects that are stored. It only reads, so a dry run needs no more than this."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from django.utils.translation import gettext as _
 
@@ -17,8 +17,7 @@ HARMLESS_COUNT, HARMLESS_PART = 10, 0.25
 COLUMNS = ("name", "description", "url", "team_id", "creator_id", "is_private")
 
 
-@dataclass(frozen=True, slots=True)
-class State:
+class State(NamedTuple):
     """All of an object that a sync can set."""
 
     name: str
@@ -50,7 +49,7 @@ class Plan:
         self.created = [step for step in steps if step.old is None]
         self.changed = [step for step in steps if step.old and step.old != step.new]
         self.unchanged = len(steps) - len(self.created) - len(self.changed)
-        named = (self.rows.filter(external_id__in=ids).values_list("pk", flat=True) for ids in batches(call.delete))
+        named = (self.rows.filter(external_id__among=ids).values_list("pk", flat=True) for ids in batches(call.delete))
         self.deleted = sorted([*(pk for each in named for pk in each), *(self._pruned(call) if call.prune else ())])
 
     def counts(self) -> dict[str, int]:
@@ -58,8 +57,8 @@ class Plan:
         return {**{name: len(each) for name, each in steps.items()}, "unchanged": self.unchanged}
 
     def _steps(self, call: Call, ids: list[str]) -> list[Step]:
-        rows = list(self.rows.filter(external_id__in=ids).values_list("external_id", "pk", *COLUMNS))
-        given = Share.objects.filter(self.source.rows(), resource__in=[row[1] for row in rows])
+        rows = list(self.rows.filter(external_id__among=ids).values_list("external_id", "pk", *COLUMNS))
+        given = Share.objects.filter(self.source.rows(), resource__among=[row[1] for row in rows])
         shares = defaultdict(set)
         for pk, *shared in given.values_list("resource", "level", "team", "member"):
             shares[pk].add(Shared(*shared))  # type: ignore[arg-type]
@@ -67,7 +66,7 @@ class Plan:
         steps = []
         for external_id in ids:
             pk, old = stored.get(external_id, (0, None))
-            new = replace(old or State(_name_for(external_id)), **call.objects[external_id])
+            new = (old or State(_name_for(external_id)))._replace(**call.objects[external_id])
             steps.append(Step(external_id, pk, old, new))
         return steps
 

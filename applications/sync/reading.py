@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from django.db.models import Q
-from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy
+from django.utils.translation import gettext_noop as _
 
 from accounts.models import Member, Status
 from common.api.fields import MAX_ID
-from common.batches import batches
 from common.documents import Node
 from common.text import caseless, fold
 from rbac.declarations import Declaration
@@ -23,7 +21,6 @@ FIELDS = ("id", "name", "description", "url", "team", "creator", "is_private", "
 #: Stands for a member who has been removed. A leaver whom the application still names must not stop its sync.
 GONE = -1
 LEVELS = Level.values
-NO_TEAM, NO_MEMBER = gettext_lazy("There is no team “%(name)s”."), gettext_lazy("There is no member “%(name)s”.")
 
 
 class Shared(NamedTuple):
@@ -102,41 +99,38 @@ class Names:
         objects = [entry.value for entry in entries]
         shares = [each for one in objects if type(one.get("shares")) is list for each in one["shares"]]
         naming = [each for each in (*objects, *shares) if type(each) is dict]
-        self.teams: dict[Hashable, int] = {}
-        self.members: dict[Hashable, int] = {}
-        for ids, keys in _wanted([each.get("team") for each in naming], fold):
-            found = Team.objects.filter(Q(pk__in=ids) | Q(name_key__in=keys), account=account_id)
-            for pk, key in found.values_list("pk", "name_key"):
-                self.teams[pk] = self.teams[key] = pk
-        people = [each.get(field) for each in naming for field in ("creator", "member")]
-        for ids, keys in _wanted(people, caseless):
-            self._read_members(account_id, ids, keys)
+        ids, keys = _wanted([each.get("team") for each in naming], fold)
+        teams = Team.objects.filter(Q(pk__among=ids) | Q(name_key__among=keys), account=account_id)
+        self.teams: dict[Hashable, int] = {
+            name: pk for pk, key in teams.values_list("pk", "name_key") for name in (pk, key)
+        }
 
-    def _read_members(self, account_id: int, ids: list[int], keys: list[str]) -> None:
-        found = Member.objects.filter(Q(pk__in=ids) | Q(email__in=keys) | Q(username_key__in=keys), account=account_id)
-        rows = list(found.values_list("pk", "email", "username_key", "status"))
+        ids, keys = _wanted([each.get(field) for each in naming for field in ("creator", "member")], caseless)
+        named = Q(pk__among=ids) | Q(email__among=keys) | Q(username_key__among=keys)
+        rows = list(
+            Member.objects.filter(named, account=account_id).values_list("pk", "email", "username_key", "status")
+        )
         present = [row for row in rows if row[3] != Status.REMOVED]
         # Each overrules the one before: an address means its member, whoever has it as a username.
-        named: dict[Hashable, int] = {name: GONE for *names, _status in rows for name in names}
-        named |= {username: pk for pk, _email, username, _status in present}
-        named |= {name: pk for pk, email, _username, _status in present for name in (pk, email)}
-        self.members |= {name: named[name] for name in (*ids, *keys) if name in named}
+        self.members: dict[Hashable, int] = {name: GONE for *names, _status in rows for name in names if name}
+        self.members |= {username: pk for pk, _email, username, _status in present if username}
+        self.members |= {name: pk for pk, email, _username, _status in present for name in (pk, email)}
 
     def team(self, node: Node) -> int | None:
-        return _look_up(node, self.teams, fold, NO_TEAM)
+        return _look_up(node, self.teams, fold, _("There is no team “%(name)s”."))
 
     def member(self, node: Node) -> int | None:
-        return _look_up(node, self.members, caseless, NO_MEMBER)
+        return _look_up(node, self.members, caseless, _("There is no member “%(name)s”."))
 
 
-def _wanted(names: list[Any], as_key: Callable[[str], str]) -> list[tuple[list[int], list[str]]]:
-    """In batches: the ids, and the keys of the names."""
+def _wanted(names: list[Any], as_key: Callable[[str], str]) -> tuple[set[int], set[str]]:
+    """The ids, and the keys of the names."""
     ids = {each for each in names if type(each) is int and 0 < each <= MAX_ID}
     keys = {as_key(text) for text in {each for each in names if type(each) is str}} - {""}
-    return [*((batch, []) for batch in batches(ids)), *(([], batch) for batch in batches(keys))]
+    return ids, keys
 
 
-def _look_up(node: Node, known: dict[Hashable, int], as_key: Callable[[str], str], unknown: Any) -> int | None:
+def _look_up(node: Node, known: dict[Hashable, int], as_key: Callable[[str], str], unknown: str) -> int | None:
     if not node.is_given or node.value is None:
         return None
     if type(node.value) not in (int, str):

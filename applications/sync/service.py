@@ -40,7 +40,7 @@ def sync_objects(*, actor: Actor, application: Application, document: Any, dry_r
 
 def _carry_out(actor: Actor, kind: Kind, plan: Plan) -> None:
     for ids in batches(plan.deleted):
-        deleting.delete_each(actor, list(Object.objects.filter(pk__in=ids).select_related("team", "creator")))
+        deleting.delete_each(actor, list(Object.objects.filter(pk__among=ids).select_related("team", "creator")))
     for steps in batches(plan.created):
         _insert(actor, kind, plan, steps)
     moved = (step for step in plan.changed if step.old and step.old.columns() != step.new.columns())
@@ -60,7 +60,9 @@ def _insert(actor: Actor, kind: Kind, plan: Plan, steps: list[Step]) -> None:
     }
     rows = ({**same, "external_id": step.external_id, **step.new.columns()} for step in steps)
     insert_rows(Resource, rows, with_ids=False)
-    ids = dict(plan.rows.filter(external_id__in=[step.external_id for step in steps]).values_list("external_id", "pk"))
+    ids = dict(
+        plan.rows.filter(external_id__among=[step.external_id for step in steps]).values_list("external_id", "pk")
+    )
     for step in steps:
         step.pk = ids[step.external_id]
 
@@ -70,10 +72,10 @@ def _write_shares(actor: Actor, source: Source, steps: list[Step]) -> None:
     had = {(step.pk, each) for step in steps if step.old for each in step.old.shares}
     has = {(step.pk, each) for step in steps for each in step.new.shares}
     if ended := had - has:
-        given = Share.objects.filter(source.rows(), resource__in={pk for pk, _shared in ended})
+        given = Share.objects.filter(source.rows(), resource__among={pk for pk, _shared in ended})
         rows = given.values_list("pk", "resource", "level", "team", "member")
         for ids in batches(pk for pk, obj, *shared in rows if (obj, tuple(shared)) in ended):
-            Share.objects.filter(pk__in=ids).delete()
+            Share.objects.filter(pk__among=ids).delete()
     same = {**source.columns(actor.person), "expires_at": None}
     added = sorted(has - had, key=str)
     insert_rows(Share, ({**same, "resource_id": pk, **each._asdict()} for pk, each in added), with_ids=False)
@@ -106,5 +108,4 @@ def _events(actor: Actor, kind: Kind, steps: list[Step]) -> Iterator[AuditEvent]
 
 
 def _labels(model: Any, field: str, ids: set[int | None]) -> dict[int | None, str]:
-    found = (model.objects.filter(pk__in=batch).values_list("pk", field) for batch in batches(ids - {None}))
-    return {pk: label for rows in found for pk, label in rows}
+    return dict(model.objects.filter(pk__among=ids - {None}).values_list("pk", field))
