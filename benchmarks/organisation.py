@@ -57,7 +57,7 @@ def build(scale: float = 1) -> Account:
             creator_id=1,
             **shared,
         )
-        insert(Seat, ["member_id", "team_id"], ((pk, team) for pk in people for team in joined[pk]))
+        insert(Seat, ["member_id", "team_id", "group_id"], ((pk, team, team) for pk in people for team in joined[pk]))
         insert(Membership, ["member_id", "group_id"], ((pk, team) for pk in people for team in joined[pk]))
         insert(
             ApiKey,

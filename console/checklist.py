@@ -14,7 +14,7 @@ from rbac.console.rendering import Button
 from rbac.models import Role
 from rbac.policy import Action
 from resources.models import Channel, Integration, Schedule
-from teams.models import Team
+from teams.models import Seat, Team
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def steps(actor: Actor) -> list[Step]:
         return []
     goals: list[tuple[str, Any]] = [
         (_("Invite a colleague"), Member.objects.filter(is_owner=False)),
-        (_("Make a team, with members"), Team.objects.filter(group__user__isnull=False)),
+        (_("Make a team, with members"), Team.objects.filter(pk__in=Seat.objects.live().values("team"))),
         (_("Give a schedule a rotation"), Schedule.objects.filter(layers__isnull=False)),
         (_("Give a channel an escalation rule"), Channel.objects.filter(rules__isnull=False)),
         (_("Point an integration at a channel"), Integration.objects.exclude(target_channel=None)),

@@ -50,7 +50,7 @@ def my_access(request: HttpRequest) -> HttpResponse:
     context = {
         "title": _("My access"),
         "assignments": assignments,
-        "teams": Team.of(actor.member).order_by("name_key"),
+        "seats": actor.member.seats.effective().select_related("team").order_by("team__name_key"),
         "modules": [
             (name, [(each, each.code in held, sources[each.code]) for each in group])
             for name, group in catalogue.of(actor).modules

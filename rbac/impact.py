@@ -186,15 +186,17 @@ class Watch:
             rows = queries.grant_rows(each, Reach.VIEW)[1].filter(group=group)
             self.objects[each] = list(rows.values_list("content_object", flat=True))
 
-        def ties() -> set[tuple[str, int]]:
-            joined = queries.Membership.objects.filter(group=group).values_list("member", flat=True)
-            creator = model.objects.filter(pk=pk).values_list("creator", flat=True)
-            return {*(("member", each) for each in joined), *(("creator", each) for each in creator)}
+        def ties() -> set[tuple[Any, ...]]:
+            """Each begins with a member's id."""
+            own = model.objects.filter(pk=pk).values_list("creator", "pk")
+            return {*own, *seats.values_list("member", "level", "expires_at", "team__managers_only")}
 
+        seats = queries.seats(model, Reach.VIEW).filter(group=group)
         before, leavers = ties(), set(team.leavers.values_list("member", flat=True))
-        self.still_tied = lambda: kept.ties(group, {member for tie, member in before if tie == "member"})
+        seated = set(seats.values_list("member", flat=True))
+        self.still_tied = lambda: kept.ties(group, seated)
         # Everyone could view a team that is now gone.
-        self.members = lambda: {member for _tie, member in before ^ now} | leavers if (now := ties()) else None
+        self.members = lambda: {tie[0] for tie in before ^ now} | leavers if (now := ties()) else None
 
 
 def _with_new_rules(before: Catalogue, after: Catalogue) -> list[Kind]:

@@ -59,7 +59,8 @@ class Kept:
 
 def ties(group_id: int, members: Collection[int]) -> list[Tie]:
     """The owner has everything anyway, and a removed member nothing."""
-    people = Member.objects.present().filter(pk__in=members, is_owner=False).exclude(groups=group_id)
+    seated = queries.live_seats().filter(group=group_id).values("member")
+    people = Member.objects.present().filter(pk__in=members, is_owner=False).exclude(pk__in=seated)
     found = []
     for model in grants.guarded_models():
         teams_own = queries.grant_rows(model, Reach.INSIDER)[1].filter(group=group_id).values("content_object")
@@ -67,7 +68,9 @@ def ties(group_id: int, members: Collection[int]) -> list[Tie]:
         columns, reaches = ("content_object", "permission__codename", "expires_at"), grants.tables(model).codenames()
         rows = [
             *users.filter(user__in=people).values_list("user", *columns),
-            *groups.filter(group__user__in=people).values_list("group__user", *columns, "group__team__name"),
+            *queries.with_seats(groups, member__in=people)
+            .distinct()
+            .values_list(f"{queries.SEAT}member", *columns, "group__team__name"),
         ]
         found += [Tie(member, model, pk, reaches[codename], *rest) for member, pk, codename, *rest in rows]
     return sorted(found, key=lambda tie: (tie.member_id, -tie.reach, tie.object_id))

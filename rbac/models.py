@@ -1,6 +1,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -123,9 +123,14 @@ class Application(Named):
         constraints = (models.UniqueConstraint(fields=["account", "slug"], name="application_slug_unique"),)
 
 
-def unexpired(now: Any = None) -> Q:
+def unexpired(now: Any = None, path: str = "") -> Q:
     """Expiry is part of every query, so no background job has to enforce it."""
-    return Q(expires_at=None) | Q(expires_at__gt=timezone.now() if now is None else now)
+    return Q((f"{path}expires_at", None)) | Q((f"{path}expires_at__gt", timezone.now() if now is None else now))
+
+
+def last_moment(end: datetime | None) -> datetime:
+    """Whatever is unexpired then lasts until `end`, or for good."""
+    return end - timedelta(microseconds=1) if end else datetime(9999, 1, 1, tzinfo=UTC)
 
 
 def outlasts(end: datetime | None, other: datetime | None) -> bool:
@@ -238,6 +243,16 @@ class Reach(IntEnum):
     INSIDER = 3
 
 
+class SeatLevel(models.TextChoices):
+    OBSERVER = "observer", _("Observer")
+    MEMBER = "member", _("Member")
+    MANAGER = "manager", _("Manager")
+
+
+#: Each level includes those before it.
+SEAT_RANKS: dict[str, int] = {level: rank for rank, level in enumerate(SeatLevel.values)}
+
+
 class Grant(NamedTuple):
     """What one of guardian's rows says. The holder is a member or a team's group."""
 
@@ -268,13 +283,27 @@ class Guarded(Named):
     @classmethod
     def derive_grants(cls, objects: "models.QuerySet[Self]") -> Iterator[Grant]:
         """The rows that guardian should hold for `objects`."""
-        for pk, creator in objects.exclude(creator=None).values_list("pk", "creator"):
+        for pk, creator in objects.values_list("pk", "creator"):
             yield Grant(pk, Reach.INSIDER, member_id=creator)
 
     @classmethod
     def public(cls) -> Q:
         """Matches the objects that anyone in the account has the data permission to view."""
         return Q(pk__isnull=False)
+
+    @classmethod
+    def full_seats(cls, path: str = "") -> Q:
+        """Matches the seats, at `path`, that get all of a team's grant. The others get to view."""
+        return Q(**{f"{path}level__in": [SeatLevel.MEMBER.value, SeatLevel.MANAGER.value]})
+
+    @classmethod
+    def with_creator(cls, creator: Member) -> dict[str, Any]:
+        """The columns that give someone the creator's place."""
+        return {"creator": creator}
+
+    @property
+    def has_creators_place(self) -> bool:
+        return self.creator_id is not None
 
     @property
     def creator_email(self) -> str | None:

@@ -57,6 +57,11 @@ class Escalation(Refusal):
         facts = {"end": moment(first), "names": some(each for each in fleeting if ends[each.code] == first)}
         return cls(message % facts, permissions=[each.code for each in fleeting], until=first)
 
+    @classmethod
+    def past_seat(cls, obj: Guarded, end: datetime | None) -> "Escalation":
+        message = _("You are an insider of “%(name)s” until %(end)s, and can give nothing there that lasts longer.")
+        return cls(message % {"name": obj, "end": end and moment(end)}, until=end)
+
 
 def record(actor: Actor, refusal: Refusal, action: str, target: models.Model | None = None) -> None:
     """Audit a refused write. Call it after the rollback, which would take the event with it.

@@ -7,6 +7,7 @@ from accounts.actor import Actor
 from accounts.writes import account_write
 from audit import log as audit
 from rbac import grants, policy
+from rbac.models import last_moment
 from rbac.policy import Action, Ref
 from rbac.services.guarded import delete_unreferenced
 from resources.base.models import Resource
@@ -22,7 +23,7 @@ Rows = list[dict[str, Any]]
 def create_resource(*, actor: Actor, kind: type[R], team: Ref | None = None, **values: Any) -> R:
     policy.require(actor, Action.CREATE, kind)
     resource = kind(account_id=actor.account_id, creator=actor.member)
-    resource.team = _own_team(actor, team)
+    _move(actor, resource, team)
     ContentWriter(actor, resource).save(values)
     grants.sync(resource)
     audit.record_change(actor, f"{resource.kind}.create", resource, before={})
@@ -39,7 +40,9 @@ def update_resource(*, actor: Actor, resource: R, **values: Any) -> R:
     if is_moving or values.get("is_private", resource.is_private) != resource.is_private:
         policy.require(actor, Action.SHARE, resource)
     if is_moving:
-        resource.team = _own_team(actor, team)
+        if team is not None:  # or a passing insider could move it to where they stay
+            policy.require_insider_until(actor, [resource], None)
+        _move(actor, resource, team)
     ContentWriter(actor, resource).save(values)
     if is_moving:
         grants.sync(resource)
@@ -62,7 +65,8 @@ def delete_resource(*, actor: Actor, resource: Resource) -> None:
     delete_unreferenced(actor, resource, resource, **resource.bulk())
 
 
-def _own_team(actor: Actor, ref: Ref | None) -> Team | None:
-    team = policy.resolve_one(actor, Team, ref, "team")
+def _move(actor: Actor, resource: Resource, ref: Ref | None) -> None:
+    resource.team = team = policy.resolve_one(actor, Team, ref, "team")
     policy.require_insider(actor, team)
-    return team
+    if team and resource.creator_id == actor.member.pk and not resource.external_id:
+        resource.is_creator_passing |= not Team.worked_for(actor.member, last_moment(None)).contains(team)

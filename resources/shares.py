@@ -48,6 +48,8 @@ def share(
         raise invalid("member", _("Share with someone other than yourself."))
     if given.team and given.team_id == resource.team_id:
         raise invalid("team", _("This team is already responsible for it."))
+    if not (given.pk and given.is_live and not outlasts(expires_at, given.expires_at)):
+        policy.require_insider_until(actor, [resource], expires_at)
     before = {"share": str(given)} if given.pk else {}
     others = list(Share.objects.filter(**key).exclude(pk=given.pk or 0))
     sources.make_room(actor, others, source, expires_at, shortens=shortens and source == BY_HAND)
@@ -68,6 +70,8 @@ def change_share(*, actor: Actor, resource: Resource, share_id: int | None, **va
     require_future(new["expires_at"])
     source = Source(SourceType(old.source), old.source_id)
     if new["level"] != old.level:
+        if new["level"] == Level.CHANGE:
+            policy.require_insider_until(actor, [resource], new["expires_at"])
         twin = resource.shares.filter(source.rows(), team=old.team, member=old.member, level=new["level"]).first()
         if twin and not outlasts(new["expires_at"], twin.expires_at):
             _end(actor, [old])

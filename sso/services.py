@@ -90,7 +90,7 @@ def add_mapping(
     _require_may_hand_out(actor, mapping, until=expires_at)
     require_future(expires_at)
     if mapping.team and expires_at:
-        raise invalid("expires_at", _("A place in a team has no end."))
+        raise invalid("expires_at", _("A mapping to a team has no end. Give single seats one, on the team's page."))
     mapping.clean_fields()
     if provider.mappings.filter(unexpired(), group=mapping.group, **target).exists():
         raise invalid("group", _("This mapping exists already."))
@@ -127,6 +127,7 @@ def _require_may_hand_out(actor: Actor, mapping: GroupMapping, until: datetime |
         policy.require_may_hand_out(actor, mapping.role.permissions, until=until)
     elif mapping.team:
         policy.require(actor, Action.CHANGE, mapping.team)
+        policy.require_insider_until(actor, [mapping.team], until)
 
 
 def _require_may_vouch(actor: Actor, provider: Provider) -> None:

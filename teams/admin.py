@@ -13,18 +13,22 @@ from accounts.authentication import actor_of
 from accounts.models import Member
 from accounts.writes import writing
 from common.api.fields import parse_id
+from common.search import matching
 from common.sql import count_of
 from rbac import policy
 from rbac.console.filters import ChoiceFilter, ReferenceFilter
-from rbac.console.forms import Form, ObjectForm, posted, reporting
+from rbac.console.forms import DateTimeField, Form, ObjectForm, posted, reporting
 from rbac.console.guarded import EditableFilter, GuardedAdmin
 from rbac.console.pages import page
-from rbac.console.pickers import ReferencesField
+from rbac.console.pickers import ReferenceField, ReferencesField
 from rbac.console.rendering import Button
-from rbac.models import Reach
+from rbac.console.review import save_or_review
+from rbac.console.site import Tab
+from rbac.models import Reach, SeatLevel, SourceType
 from rbac.policy import Action
 from teams import leavers, services
-from teams.models import Membership, Team
+from teams.models import Seat, Team
+from teams.seats import set_seat
 
 
 class TeamForm(ObjectForm[Team]):
@@ -32,12 +36,29 @@ class TeamForm(ObjectForm[Team]):
 
     class Meta(ObjectForm.Meta):
         model = Team
-        fields = ("name", "description")
+        fields = ("name", "description", "managers_only")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if not self.is_new:
             self.initial["members"] = self.instance.member_ids
+
+
+class TermsForm(Form):
+    level = forms.ChoiceField(
+        label=gettext_lazy("Level"),
+        choices=SeatLevel.choices,
+        initial=SeatLevel.MEMBER,
+        help_text=gettext_lazy("An observer can only view what the team has."),
+    )
+    expires_at = DateTimeField(
+        label=gettext_lazy("Until"), required=False, help_text=gettext_lazy("Leave empty for no end.")
+    )
+
+
+class SeatForm(TermsForm):
+    member = ReferenceField(Member, label=gettext_lazy("Member"))
+    field_order = ("member",)
 
 
 class LeaversForm(Form):
@@ -70,7 +91,11 @@ class TeamFilter(ReferenceFilter):
     model = Team
 
     def narrow(self, actor: Actor, queryset: Any, value: str) -> Any:
-        return queryset.filter(groups__team=value) if queryset.model is Member else queryset.filter(team=value)
+        return (
+            queryset.filter(pk__in=Seat.objects.live().filter(team_id=int(value)).values("member"))
+            if queryset.model is Member
+            else queryset.filter(team=value)
+        )
 
 
 @admin.register(Team)
@@ -83,7 +108,7 @@ class TeamAdmin(GuardedAdmin[Team]):
     ordering = ("name_key",)
 
     def for_display(self, actor: Actor, queryset: Any) -> Any:
-        members = count_of(Membership.objects.filter(group=OuterRef("group")))
+        members = count_of(Seat.objects.effective().filter(team=OuterRef("pk")))
         return super().for_display(actor, queryset).annotate(member_count=members)
 
     @admin.display(description=gettext_lazy("Members"))
@@ -92,6 +117,8 @@ class TeamAdmin(GuardedAdmin[Team]):
 
     def choices(self, actor: Actor, only: str) -> Any:
         teams = super().choices(actor, only)
+        if only == "worked_for":
+            return teams & Team.worked_for(actor.member)
         return policy.reachable(actor.member, Reach.INSIDER, teams) if only == "insider" else teams
 
     def create_object(self, actor: Actor, values: dict[str, Any]) -> Team:
@@ -127,6 +154,70 @@ class TeamAdmin(GuardedAdmin[Team]):
             submit=_("Leave"),
             shows_impact=True,
             done=_("You have left “%(name)s”.") % {"name": team},
+        )
+
+    @page("<id:pk>/seats/", Action.VIEW, post=Action.CHANGE, tab=gettext_lazy("Members"))
+    def seats(self, request: HttpRequest, team: Team) -> HttpResponse:
+        actor = actor_of(request)
+        form = SeatForm(posted(request), actor=actor)
+        if form.is_valid():
+            with reporting(request, form):
+                seat = set_seat(actor=actor, team=team, **form.cleaned_data)
+                messages.success(request, _("%(name)s is in the team.") % {"name": seat.member})
+                return redirect(request.path)
+        ended = team.seats.exclude(source=SourceType.REQUEST).exclude(member__in=team.members)
+        seats = (team.seats.effective() | ended).select_related("member").order_by("member__email")
+        found = matching(seats, ("member__name", "member__email"), request.GET.get("q", ""), parameter="q")
+        refusal = policy.refusal(actor, Action.CHANGE, team)
+        return self.render(
+            request, "teams/seats.html", team, form=form, page=self.page_of(request, found), refusal=refusal
+        )
+
+    @page("<id:pk>/seats/<id:member>/", Action.CHANGE)
+    def seat(self, request: HttpRequest, team: Team, member: int) -> HttpResponse:
+        actor, review = actor_of(request), None
+        holder = policy.find(actor, Action.VIEW, Member.objects.all(), member)
+        initial = team.seats.effective().filter(member=holder).values("level", "expires_at").first()
+        form = TermsForm(posted(request), actor=actor, initial=initial)
+        if form.is_valid():
+            with reporting(request, form):
+                changes = {name: form.cleaned_data[name] for name in form.touched}
+                review = save_or_review(
+                    request, [team], lambda: set_seat(actor=actor, team=team, member=holder, **changes)
+                )
+                if review is None:
+                    messages.success(request, _("Saved."))
+                    return redirect(self.url("seats", team.pk))
+        title = _("%(member)s in “%(team)s”") % {"member": holder, "team": team}
+        return self.render(
+            request,
+            "admin/object_form.html",
+            title=title,
+            form=form,
+            impact=review,
+            parent=Tab(team.name, self.url("seats", team.pk)),
+        )
+
+    @page("<id:pk>/seats/<id:member>/end/", Action.CHANGE)
+    def unseat(self, request: HttpRequest, team: Team, member: int) -> HttpResponse:
+        actor = actor_of(request)
+        names = {"member": policy.find(actor, Action.VIEW, Member.objects.all(), member), "team": team}
+
+        def unseat() -> None:
+            with writing(actor, team):
+                services.remove_members(actor=actor, team=team, members=[member])
+                self.after_change(request, team)
+
+        return self.confirm(
+            request,
+            team,
+            unseat,
+            title=_("Take %(member)s out of “%(team)s”?") % names,
+            text=_("A directory whose group has them will seat them again."),
+            submit=_("Remove"),
+            shows_impact=True,
+            done=_("%(member)s is not in “%(team)s” any more.") % names,
+            then=self.url("seats", team.pk),
         )
 
     @page("<id:pk>/leavers/", Action.VIEW, tab=gettext_lazy("Leavers"))

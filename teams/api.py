@@ -1,19 +1,20 @@
 from typing import Any
 
-from django.db.models import Prefetch
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import status
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.models import Member
-from common.api.fields import IdFilter, IdsField, Serializer
+from common.api.fields import IdFilter, IdsField, ModelSerializer, ReferenceField, Serializer, parse_id
+from common.errors import NotFound
 from rbac.api.dry_run import KeptSerializer
 from rbac.api.guarded import GuardedFilters, GuardedSerializer, GuardedViewSet
 from rbac.policy import Action
 from teams import leavers, services
-from teams.models import Team
+from teams.models import Seat, Team
+from teams.seats import set_seat
 
 
 class TeamSerializer(GuardedSerializer[Team]):
@@ -21,7 +22,15 @@ class TeamSerializer(GuardedSerializer[Team]):
 
     class Meta:
         model = Team
-        fields = ("id", "name", "description", "members", "creator", "allowed_actions")
+        fields = ("id", "name", "description", "members", "managers_only", "creator", "allowed_actions")
+
+
+class SeatSerializer(ModelSerializer[Seat]):
+    member = ReferenceField()
+
+    class Meta:
+        model = Seat
+        fields = ("member", "level", "expires_at", "source", "given_by", "given_at")
 
 
 class LeaversSerializer(Serializer):
@@ -29,18 +38,24 @@ class LeaversSerializer(Serializer):
 
 
 class TeamFilters(GuardedFilters):
-    member = IdFilter(field_name="group__user")
+    member = IdFilter(method="by_member")
+
+    def by_member(self, queryset: Any, name: str, value: int) -> Any:
+        return queryset.filter(pk__in=Team.of(Member(pk=value)))
 
 
 class TeamViewSet(GuardedViewSet[Team]):
     queryset = Team.objects.all()
     serializer_class = TeamSerializer
     filterset_class = TeamFilters
-    needs = {**GuardedViewSet.needs, **dict.fromkeys(("leave", "kept_access", "end_kept_access"), Action.VIEW)}
+    needs = {
+        **GuardedViewSet.needs,
+        **dict.fromkeys(("leave", "kept_access", "end_kept_access", "seats"), Action.VIEW),
+        **dict.fromkeys(("set_seat", "unseat"), Action.CHANGE),
+    }
 
     def for_display(self, queryset: Any) -> Any:
-        members = Prefetch("group__user_set", Member.objects.only("pk"))
-        return super().for_display(queryset).select_related("group").prefetch_related(members)
+        return super().for_display(queryset).prefetch_related("seats")
 
     def create_object(self, values: dict[str, Any]) -> Team:
         return services.create_team(actor=self.actor, **values)
@@ -70,3 +85,26 @@ class TeamViewSet(GuardedViewSet[Team]):
         """The owner takes their creator's places, and their own shares end. The answer has what is left."""
         leavers.end_kept_access(actor=self.actor, team=self.get_object(), **self.body(LeaversSerializer))
         return self.kept_access(request, pk)
+
+    @extend_schema(responses=SeatSerializer(many=True))
+    @action(["GET"], detail=True, filter_backends=())
+    def seats(self, request: Request, pk: str) -> Response:
+        """One for each member. Of several sources, the highest and then the longest is named."""
+        return self.page(self.get_object().seats.effective(), SeatSerializer)
+
+    @extend_schema(request=SeatSerializer, responses={201: SeatSerializer})
+    @seats.mapping.post
+    def set_seat(self, request: Request, pk: str) -> Response:
+        """Add a seat, or change one. A field that is left out stays as it is."""
+        seat = set_seat(actor=self.actor, team=self.get_object(), **self.body(SeatSerializer))
+        return Response(SeatSerializer(seat).data, status.HTTP_201_CREATED)
+
+    @extend_schema(responses={204: None}, parameters=[OpenApiParameter("member", int, OpenApiParameter.PATH)])
+    @action(["DELETE"], detail=True, url_path=r"seats/(?P<member>[0-9]+)")
+    def unseat(self, request: Request, pk: str, member: str) -> Response:
+        """From every source. It also forgets a seat that has ended, so that a directory can give a new one."""
+        team, holder = self.get_object(), parse_id(member) or 0
+        if not team.seats.filter(member=holder).exists():
+            raise NotFound
+        services.remove_members(actor=self.actor, team=team, members=[holder])
+        return Response(status=status.HTTP_204_NO_CONTENT)

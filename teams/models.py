@@ -1,25 +1,49 @@
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any, Self
 
 from django.contrib.auth.models import Group
 from django.db import models
+from django.db.models import Case, F, OuterRef, Q, Subquery, When
 from django.utils.translation import gettext_lazy as _
 from guardian.models import GroupObjectPermissionBase, UserObjectPermissionBase
 
 from accounts.models import Member
 from common.models import Snapshot
-from rbac import kinds
-from rbac.models import Given, Grant, GrantRow, Guarded, Reach, UniquelyNamed
+from common.text import with_end
+from rbac import kinds, policy
+from rbac.models import (
+    SEAT_RANKS,
+    Expiring,
+    Given,
+    Grant,
+    GrantRow,
+    Guarded,
+    Reach,
+    SeatLevel,
+    UniquelyNamed,
+    outlasts,
+    unexpired,
+)
 
+#: Django's own groups, for whoever asks guardian directly. It has only the seats that are whole and have no end.
 Membership: Any = Member.groups.through
 
 
 class Team(Guarded, UniquelyNamed):
-    """The second key. Its group has a row for each member who has a seat, which is what the policy reads."""
+    """The second key. guardian's rows name its group, and seats say who is in it."""
 
     kind = "team"
 
     group = models.OneToOneField(Group, models.CASCADE, related_name="team")
+    managers_only = models.BooleanField(
+        _("run by its managers"),
+        default=False,
+        db_default=False,
+        help_text=_("Only its managers, its creator and the owner can then change the team and who is in it."),
+    )
+
+    editable = (*Guarded.editable, "managers_only")
 
     class Meta:
         verbose_name = _("team")
@@ -34,8 +58,19 @@ class Team(Guarded, UniquelyNamed):
             yield Grant(pk, Reach.INSIDER, group_id=group)
 
     @classmethod
+    def full_seats(cls, path: str = "") -> Q:
+        as_member = Q((f"{path}level", SeatLevel.MEMBER.value), (f"{path}team__managers_only", False))
+        return Q((f"{path}level", SeatLevel.MANAGER.value)) | as_member
+
+    @classmethod
     def of(cls, member: Member) -> "models.QuerySet[Team]":
-        return cls.objects.filter(group__user=member)
+        return cls.objects.filter(pk__in=Seat.objects.live().filter(member=member).values("team"))
+
+    @classmethod
+    def worked_for(cls, member: Member, at: datetime | None = None) -> "models.QuerySet[Team]":
+        """Those that the member can give a resource to."""
+        inside = policy.reachable(member, Reach.INSIDER, cls.objects.all(), at)
+        return inside | cls.objects.filter(pk__in=Seat.objects.working(at).filter(member=member).values("team"))
 
     @property
     def responsible_team(self) -> "Team":
@@ -43,34 +78,66 @@ class Team(Guarded, UniquelyNamed):
 
     @property
     def members(self) -> "models.QuerySet[Member]":
-        return self.group.user_set.all()
+        return Member.objects.filter(pk__in=self.seats.live().values("member"))
 
     @property
     def member_ids(self) -> list[int]:
-        return sorted(member.pk for member in self.members)
+        return sorted({seat.member_id for seat in self.seats.all() if seat.is_live})
 
     def state(self) -> Snapshot:
-        return {**self.snapshot(), "members": sorted(self.members.values_list("pk", flat=True))}
+        seats = self.seats.live().order_by("member", "pk").values_list("member", "level", "expires_at")
+        return {**self.snapshot(), "seats": list(seats)}
 
 
 KIND = kinds.register(Team, kinds.managed_rules(None, "teams.manage", Reach.INSIDER))
 
 
-class Seat(Given):
-    """A member's place in a team, from one source."""
+class SeatQuerySet(models.QuerySet["Seat"]):
+    def live(self, at: datetime | None = None) -> Self:
+        return self.filter(unexpired(at))
+
+    def working(self, at: datetime | None = None) -> Self:
+        """Less the observers'."""
+        return self.live(at).filter(Guarded.full_seats())
+
+    def effective(self) -> Self:
+        """One for each member and team: the highest, and of those the longest."""
+        twins = Seat.objects.live().filter(team=OuterRef("team"), member=OuterRef("member"))
+        rank = Case(*(When(level=level, then=rank) for level, rank in SEAT_RANKS.items()))
+        best = twins.order_by(rank.desc(), F("expires_at").desc(nulls_first=True), "pk")
+        return self.filter(pk=Subquery(best.values("pk")[:1]))
+
+
+class Seat(Given, Expiring):
+    """A member's place in a team, from one source. One that has ended stays, so that no directory brings it back."""
 
     team = models.ForeignKey(Team, models.CASCADE, related_name="seats", db_index=False)
-    member = models.ForeignKey(Member, models.CASCADE, related_name="seats")
+    #: The team's, so that the policy gets here from guardian's rows in one step.
+    group = models.ForeignKey(Group, models.CASCADE, related_name="seats", db_index=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="seats", db_index=False)
+    level = models.CharField(_("level"), max_length=16, choices=SeatLevel, default=SeatLevel.MEMBER)
+
+    objects = SeatQuerySet.as_manager()
 
     class Meta:
         default_permissions = ()
+        indexes = (
+            models.Index(fields=["member", "group", "level", "expires_at"], name="seat_by_member"),
+            models.Index(fields=["group", "member", "level", "expires_at"], name="seat_by_group"),
+        )
         constraints = (
             models.UniqueConstraint(fields=["team", "member", "source", "source_id"], name="seat_by_source"),
         )
 
+    def __str__(self) -> str:
+        return with_end(self.level, self.expires_at)
+
+    def covers(self, level: str, end: datetime | None) -> bool:
+        return SEAT_RANKS[self.level] >= SEAT_RANKS[level] and not outlasts(end, self.expires_at)
+
 
 class Leaver(models.Model):
-    """Someone who was in the team, and is not now. What they still have of it is a finding."""
+    """Someone who was in the team, and is not from `left_at` on. What they still have of it is a finding."""
 
     team = models.ForeignKey(Team, models.CASCADE, related_name="leavers", db_index=False)
     member = models.ForeignKey(Member, models.CASCADE, related_name="+")

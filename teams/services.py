@@ -1,24 +1,27 @@
 import uuid
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from django.contrib.auth.models import Group
-from django.db.models import Exists, OuterRef
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.models import Member
 from accounts.writes import account_write
 from audit import log as audit
-from common.batches import copy_into, insert_rows
 from common.errors import Conflict, invalid
 from common.text import fold
 from rbac import grants, policy
 from rbac.models import BY_HAND, Source
 from rbac.policy import Action, Ref, guards
 from rbac.services.guarded import delete_unreferenced
-from teams.models import Leaver, Membership, Seat, Team
+from teams.models import Team
+from teams.seats import add_members, record_leaving, unseat
+
+__all__ = [
+    "add_members", "create_team", "create_teams", "delete_team", "follow_teams", "leave_all_teams", "leave_team",
+    "remove_members", "update_team",
+]  # fmt: skip
 
 
 @account_write
@@ -55,48 +58,25 @@ def update_team(
     """`members`, if given, is the whole new list: of the team by hand, and otherwise of those whom `source` seats."""
     policy.require(actor, Action.CHANGE, team)
     before = team.snapshot()
+    if team.managers_only and fields.get("managers_only") is False:  # it makes every member an insider
+        policy.require_insider_until(actor, [team], None)
     team.assign(fields)
-    team.save()
-    audit.record_change(actor, "team.change", team, before)
     if members is not None:
         wanted = {policy.id_of(member) for member in members}
-        seated = team.seats.filter(source.rows()).values_list("member", flat=True)
-        current = set(team.members.values_list("pk", flat=True) if source == BY_HAND else seated)
+        # As of the write's start, or a seat that ends after the caller's version check would be given for good.
+        seats = team.seats.live(actor.writing_since) if source == BY_HAND else team.seats.filter(source.rows())
+        current = set(seats.values_list("member", flat=True))
         add_members(actor=actor, members={team: wanted - current}, source=source)
-        _unseat(actor, team, current - wanted, source)
+        unseat(actor, team, current - wanted, source)
+    team.save()  # last, since `managers_only` may end the actor's own say
+    audit.record_change(actor, "team.change", team, before)
     return team
-
-
-@account_write
-def add_members(*, actor: Actor, members: Mapping[Ref, Collection[Ref]], source: Source = BY_HAND) -> None:
-    """`members` maps teams to those who join them. Joining writes no grant, whatever the team owns."""
-    teams = policy.resolve(actor, Team, members, "teams")
-    policy.require_each(actor, Action.CHANGE, teams)
-    ids = {policy.id_of(member) for joining in members.values() for member in joining}
-    emails = {member.pk: member.email for member in policy.resolve(actor, Member, ids, "members")}
-    seated = set(Seat.objects.filter(source.rows(), member__in=ids).values_list("team", "member"))
-    inside = set(Membership.objects.filter(member__in=ids).values_list("group", "member"))
-    joins = {
-        team: sorted({pk for pk in map(policy.id_of, joining) if (team.pk, pk) not in seated})
-        for team, joining in zip(teams, members.values(), strict=True)
-    }
-    pairs, columns = [(team, pk) for team in joins for pk in joins[team]], source.columns(actor.person)
-    insert_rows(Seat, ({"team_id": team.pk, "member_id": pk, **columns} for team, pk in pairs), with_ids=False)
-    newcomers = ((team.group_id, pk) for team, pk in pairs if (team.group_id, pk) not in inside)
-    copy_into(Membership, ["group_id", "member_id"], newcomers)
-    leavers = Leaver.objects.filter(member__in=ids, team__in=teams)
-    leavers.filter(Exists(Seat.objects.filter(team=OuterRef("team"), member=OuterRef("member")))).delete()
-    audit.append(
-        audit.event(actor, "team.add_members", team, after={"members": [emails[pk] for pk in joined], **_named(source)})
-        for team, joined in joins.items()
-        if joined
-    )
 
 
 @account_write
 def remove_members(*, actor: Actor, team: Team, members: Collection[Ref], source: Source = BY_HAND) -> None:
     policy.require(actor, Action.CHANGE, team)
-    _unseat(actor, team, {policy.id_of(member) for member in members}, source)
+    unseat(actor, team, {policy.id_of(member) for member in members}, source)
 
 
 @account_write
@@ -116,45 +96,20 @@ def leave_team(*, actor: Actor, team: Team) -> None:
     guards.require_self_service(actor)
     if not team.members.contains(actor.member):
         raise Conflict(_("You are not a member of “%(name)s”.") % {"name": team}, code="not_a_member")
-    _unseat(actor, team, [actor.member.pk])
+    unseat(actor, team, [actor.member.pk])
 
 
 @account_write
 def leave_all_teams(*, actor: Actor, member: Member) -> None:
     """Part of removing a member, which no team can veto."""
     policy.require(actor, Action.DELETE, member)
-    for team in Team.of(member):
-        _unseat(actor, team, [member.pk])
+    for team in Team.objects.filter(seats__member=member).distinct():
+        unseat(actor, team, [member.pk])
 
 
 @account_write
 def delete_team(*, actor: Actor, team: Team) -> None:
     """Refused while the team is responsible for anything, so no resource is lost or opened."""
     policy.require(actor, Action.DELETE, team)
-    _record_leaving(actor, team, team.members)
+    record_leaving(actor, team, team.members)
     delete_unreferenced(actor, team, team.group)
-
-
-def _unseat(actor: Actor, team: Team, members: Collection[int], source: Source = BY_HAND) -> None:
-    """Whoever has a seat from another source as well stays in the team."""
-    if not members:
-        return
-    seats = team.seats.filter(source.takes(), member__in=members)
-    losers = list(team.members.filter(pk__in=members if source == BY_HAND else [seat.member_id for seat in seats]))
-    seats.delete()
-    staying = set(team.seats.filter(member__in=losers).values_list("member", flat=True))
-    leaving, now = [member for member in losers if member.pk not in staying], timezone.now()
-    team.group.user_set.remove(*leaving)
-    Leaver.objects.bulk_create((Leaver(team=team, member=each, left_at=now) for each in leaving), ignore_conflicts=True)
-    _record_leaving(actor, team, leaving)
-    if emails := sorted(member.email for member in losers if member.pk in staying):
-        audit.record(actor, "team.drop_source", team, before={"members": emails, **_named(source)})
-
-
-def _named(source: Source) -> dict[str, str]:
-    return {} if source == BY_HAND else {"source": source.type}
-
-
-def _record_leaving(actor: Actor, team: Team, members: Iterable[Member]) -> None:
-    if emails := sorted(member.email for member in members):
-        audit.record(actor, "team.remove_members", team, before={"members": emails})

@@ -23,6 +23,7 @@ class PathSerializer(Serializer):
     team = serializers.IntegerField(source="team.pk", allow_null=True)
     level = serializers.CharField()
     expires_at = serializers.DateTimeField(allow_null=True)
+    seat = serializers.CharField(help_text="Their level in the team, where the path is through one.")
 
 
 def role_ids() -> Any:

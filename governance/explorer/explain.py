@@ -1,6 +1,6 @@
 """Why not? Both keys for one member, action and object, and the smallest change that would allow it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,11 @@ from accounts.models import Member
 from common.errors import invalid
 from governance.explorer.paths import Path, data_paths, role_paths
 from rbac import policy
-from rbac.models import Guarded, Reach, Role, unexpired
+from rbac.models import Guarded, Reach, Role, RoleAssignment, unexpired
 from rbac.policy import Action, Decision
 from rbac.policy.rules import Rule
 from resources.models import Resource
+from teams.models import Team
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Explanation:
     roles: list[Role]
     paths: list[Path]
     remedies: list[Remedy]
+    #: Those that give `roles`, each with its end.
+    assignments: Sequence[RoleAssignment] = ()
 
     @property
     def is_allowed(self) -> bool:
@@ -63,9 +66,10 @@ def explain(member: Member, action: str, obj: Guarded) -> Explanation:
     decision = policy.decide(Actor(member), action, obj)
     if decision.rule is None:
         raise invalid("action", _("A %(kind)s has no such action.") % {"kind": obj.kind_label})
-    roles = [each.role for each in role_paths([member], decision.rule.permission)[member.pk]]
+    assignments = role_paths([member], decision.rule.permission)[member.pk]
+    roles, paths = [each.role for each in assignments], data_paths(obj, [member])[member.pk]
     remedies = list(_remedies(member, decision, decision.rule, obj))
-    return Explanation(member, decision, decision.rule, roles, data_paths(obj, [member])[member.pk], remedies)
+    return Explanation(member, decision, decision.rule, roles, paths, remedies, assignments)
 
 
 def reachable(actor: Actor, member: Member, action: str) -> Reachable:
@@ -91,7 +95,12 @@ def _remedies(member: Member, decision: Decision, rule: Rule, obj: Guarded) -> I
             obj,
         )
     elif team := obj.responsible_team:
-        yield Remedy("join_team", _("Add %(name)s to the team %(team)s.") % {"name": member, "team": team}, team)
+        text = _("Add %(name)s to the team %(team)s.")
+        if team == obj and getattr(team, "managers_only", False):
+            text = _("Make %(name)s a manager of the team %(team)s.")
+        elif Team.of(member).filter(pk=team.pk).exists():
+            text = _("Raise %(name)s from observer to member in the team %(team)s.")
+        yield Remedy("join_team", text % {"name": member, "team": team}, team)
     else:
         yield Remedy(
             "assign_team", _("Move “%(object)s” to a team that %(name)s is in.") % {"object": obj, "name": member}, obj

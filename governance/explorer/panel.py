@@ -10,7 +10,7 @@ from common.models import kind_of
 from governance.explorer.paths import Path, data_paths, role_paths
 from rbac import grants, policy
 from rbac.catalogue import Catalogue
-from rbac.models import Guarded, Reach, Role
+from rbac.models import Guarded, Reach, Role, RoleAssignment
 from rbac.policy.ledger import Key, ledger
 
 
@@ -23,6 +23,8 @@ class Row:
     #: The functional permission for want of which the member cannot use their data permission.
     blocked_by: str | None
     is_creator_outside_team: bool
+    #: Those that give `roles`, each with its end.
+    assignments: Sequence[RoleAssignment] = ()
 
 
 def people(obj: Guarded) -> QuerySet[Member]:
@@ -47,10 +49,12 @@ def rows(obj: Guarded, members: Sequence[Member]) -> list[Row]:
         used = _strongest(facts.known, {rules[action].permission for action in can})
         blocked = (rule.permission for action, rule in rules.items() if reach >= rule.reach and action not in can)
         is_outside = "creator" in types and not types & {"team", "owner"} and bool(obj.responsible_team)
+        assignments = list(dict.fromkeys(each for code in used for each in carriers[code][member.pk]))
         return Row(
             member,
             actions=[action for action in rules if action in can],
-            roles=list(dict.fromkeys(each.role for code in used for each in carriers[code][member.pk])),
+            roles=[each.role for each in assignments],
+            assignments=assignments,
             paths=paths[member.pk],
             blocked_by=next(blocked, None),
             is_creator_outside_team=is_outside,

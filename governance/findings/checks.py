@@ -25,7 +25,7 @@ from rbac.policy.ledger import ledger
 from resources.channels.reach import reaching_nobody
 from resources.models import Resource, Schedule, Share
 from sso.models import GroupMapping, Protocol, Provider
-from teams.models import Membership, Team
+from teams.models import Seat, Team
 
 IDLE = timedelta(days=90)
 SOON = timedelta(days=7)
@@ -73,7 +73,7 @@ def findings(actor: Actor) -> list[Finding]:
         return policy.scope(actor, Action.VIEW, rows)
 
     keys = ApiKey.objects.filter(unexpired(), account=account, revoked_at=None).select_related("creator")
-    active_members = Membership.objects.filter(group=OuterRef("group"), member__status=Status.ACTIVE)
+    active_members = Seat.objects.working().filter(team=OuterRef("pk"), member__status=Status.ACTIVE)
     return [
         finding(
             "orphaned-resources",
@@ -167,6 +167,15 @@ def findings(actor: Actor) -> list[Finding]:
             RoleAssignment.objects.effective().filter(soon, member__account=account).select_related("member", "role"),
             lambda each: Item(
                 each.role, _until(each.member, each), reverse("admin:rbac_role_members", args=[each.role_id])
+            ),
+        ),
+        finding(
+            "expiring-seats",
+            _("Seats that expire within a week"),
+            _("Change the seat to extend it."),
+            Seat.objects.effective().filter(soon, team__account=account).select_related("member", "team"),
+            lambda each: Item(
+                each.team, _until(each.member, each), reverse("admin:teams_team_seats", args=[each.team_id])
             ),
         ),
         finding(

@@ -5,12 +5,13 @@ from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
+from django.utils import timezone
 
 from accounts.models import Member, Status
 from rbac.models import unexpired
 from resources.models import Resource, Share
 from resources.schedules.models import Layer, Schedule, running
-from teams.models import Leaver, Membership, Team
+from teams.models import Leaver, Seat, Team
 
 
 def kept_teams(account_id: int) -> QuerySet[Team]:
@@ -19,7 +20,11 @@ def kept_teams(account_id: int) -> QuerySet[Team]:
 
 
 def kept_resources(account_id: int) -> QuerySet[Resource]:
-    created = _leavers(account_id).filter(team__resources__creator=F("member")).values("team__resources")
+    created = (
+        _leavers(account_id)
+        .filter(team__resources__creator=F("member"), team__resources__is_creator_passing=False)
+        .values("team__resources")
+    )
     return Resource.objects.filter(Q(pk__in=created) | Q(pk__in=_kept_shares(account_id).values("resource")))
 
 
@@ -44,14 +49,14 @@ def absent_from(schedule: Schedule) -> QuerySet[Member]:
 
 
 def _leavers(account_id: int) -> QuerySet[Leaver]:
-    return Leaver.objects.filter(team__account=account_id, member__is_owner=False).exclude(
+    return Leaver.objects.filter(team__account=account_id, member__is_owner=False, left_at__lte=timezone.now()).exclude(
         member__status=Status.REMOVED
     )
 
 
 def _kept_shares(account_id: int) -> Any:
     """Their own, and those that they made for a team of theirs. One that was made after they left is meant."""
-    in_team = Membership.objects.filter(member=OuterRef("given_by"), group=OuterRef("team__group"))
+    in_team = Seat.objects.live().filter(member=OuterRef("given_by"), team=OuterRef("team"))
     shares = Share.objects.filter(unexpired(), Q(team=None) | Exists(in_team)).annotate(
         keeper=Coalesce("member", "given_by")
     )

@@ -27,7 +27,7 @@ from rbac.console.rendering import Button
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, giving, guards
 from teams.admin import TeamFilter
-from teams.models import Membership, Team
+from teams.models import Seat, Team
 
 TONES = {Status.ACTIVE.value: "good", Status.INVITED.value: "info", Status.DEACTIVATED.value: "warn"}
 
@@ -62,7 +62,7 @@ class MemberAdmin(PolicyAdmin[Member]):
     def for_display(self, actor: Actor, queryset: Any) -> Any:
         roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
         return queryset.prefetch_related(roles).annotate(
-            team_count=count_of(Membership.objects.filter(member=OuterRef("pk")))
+            team_count=count_of(Seat.objects.effective().filter(member=OuterRef("pk")))
         )
 
     @admin.display(description=gettext_lazy("Roles"))

@@ -1,8 +1,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from django.contrib.auth.models import Group
-from django.db.models import Prefetch
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 from django_filters import ChoiceFilter, FilterSet
@@ -36,6 +34,7 @@ from members.services.joining import Newcomer, add_members
 from rbac.api.base import PolicyViewSet
 from rbac.models import RoleAssignment, unexpired
 from rbac.policy import Action
+from teams.models import Seat
 
 
 class UsernameField(serializers.CharField):
@@ -53,7 +52,7 @@ class RolesField(IdsField):
 
 class TeamsField(IdsField):
     def get_attribute(self, member: Member) -> list[int]:
-        return sorted(group.team.pk for group in member.groups.all())
+        return sorted({seat.team_id for seat in member.seats.all() if seat.is_live})
 
 
 class MemberSerializer(ModelSerializer[Member]):
@@ -124,15 +123,18 @@ class ImportSerializer(UploadSerializer):
 
 class MemberFilters(FilterSet):  # type: ignore[misc]
     status = ChoiceFilter(choices=Status.choices)
-    team = IdFilter(field_name="groups__team")
+    team = IdFilter(method="by_team")
     role = IdFilter(method="by_role")
+
+    def by_team(self, queryset: Any, name: str, value: int) -> Any:
+        return queryset.filter(pk__in=Seat.objects.live().filter(team=value).values("member"))
 
     def by_role(self, queryset: Any, name: str, value: int) -> Any:
         return queryset.filter(pk__in=RoleAssignment.objects.filter(unexpired(), role=value).values("member"))
 
 
 def with_roles_and_teams(members: Any) -> Any:
-    return members.prefetch_related("role_assignments", Prefetch("groups", Group.objects.select_related("team")))
+    return members.prefetch_related("role_assignments", "seats")
 
 
 def wanted_activity(member: Member, status: str | None, is_active: bool | None) -> bool | None:

@@ -15,11 +15,10 @@ from accounts.models import ApiKey, Member, Purpose, Status
 from accounts.writes import account_write
 from audit import log as audit
 from common.errors import invalid
-from common.sql import count_of
 from members.services.keys import end_key
 from members.services.lifecycle import set_status
 from rbac import policy
-from rbac.models import Reach, unexpired
+from rbac.models import Reach, last_moment, unexpired
 from rbac.policy import Action, Ref, guards
 from rbac.services.guarded import insiders_action, replace_creator
 from resources import shares
@@ -28,7 +27,7 @@ from resources.channels.reach import reaching_nobody
 from resources.models import Resource, Schedule
 from resources.schedules import shifts
 from teams import services as teams
-from teams.models import Membership, Team
+from teams.models import Seat, Team
 
 
 @dataclass(frozen=True)
@@ -124,21 +123,26 @@ def _escalating_to(actor: Actor, member: Member, leavers: list[Member]) -> tuple
 
 
 def _left_empty(member: Member, leavers: list[Member]) -> QuerySet[Team]:
-    others = Membership.objects.filter(group=OuterRef("group"), member__status=Status.ACTIVE).exclude(
-        member__in=leavers
+    others = (
+        Seat.objects.working().filter(team=OuterRef("pk"), member__status=Status.ACTIVE).exclude(member__in=leavers)
     )
-    return Team.of(member).alias(others=count_of(others)).filter(others=0).order_by("name_key")
+    theirs = Seat.objects.working().filter(member=member).values("team")
+    return Team.objects.filter(~Exists(others), pk__in=theirs).order_by("name_key")
+
+
+def _for_good(actor: Actor, action: Action, objects: Any) -> Any:
+    return policy.reachable(actor.member, Reach.INSIDER, policy.scope(actor, action, objects), last_moment(None))
 
 
 def _bequeath(actor: Actor, member: Member, heir: Member) -> None:
     """Only what the heir is already an insider of, or the actor could give them anyway. Otherwise
     removing a member would be a way into their private resources."""
-    joinable = policy.scope(actor, Action.CHANGE, _left_empty(member, [member]))
+    joinable = _for_good(actor, Action.CHANGE, _left_empty(member, [member]))
     teams.add_members(actor=actor, members=dict.fromkeys(joinable, (heir,)))
     for model in (Team, Resource):
         created = model.objects.filter(creator=member)
-        inside = policy.reachable(heir, Reach.INSIDER, created)
-        giveable = policy.scope(actor, insiders_action(model), created)
+        inside = policy.reachable(heir, Reach.INSIDER, created, last_moment(None))
+        giveable = _for_good(actor, insiders_action(model), created)
         replace_creator(
             actor, list(created.filter(Q(pk__in=inside) | Q(pk__in=giveable)).select_related("creator")), heir
         )

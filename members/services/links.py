@@ -21,10 +21,10 @@ from common import crypto, mail
 from common.errors import Conflict, Problem, Refusal
 from rbac import policy, presets
 from rbac.catalogue import Preset
-from rbac.models import Reach, Role
+from rbac.models import Reach, Role, last_moment
 from rbac.policy import Action, giving
 from resources.models import Resource
-from teams.models import Team
+from teams.models import Seat, Team
 
 
 class DeadLink(Problem):
@@ -113,14 +113,17 @@ def _may_see_link(viewer: Member, member: Member) -> bool:
     if policy.objection(giving.require_may_stand_in, actor, member):
         return False
     # A team's creator reaches none of its resources, unless they can still add themselves.
-    open_to_viewer = Q(pk__in=Team.of(viewer)) | policy.scope_filter(actor, Action.CHANGE, Team)
+    for_good = last_moment(None)
+    inside = policy.reachable(viewer, Reach.INSIDER, Team.objects.all(), for_good)
+    seated = Seat.objects.working(for_good).filter(member=viewer).values("team")
+    open_to_viewer = Q(pk__in=inside) & (Q(pk__in=seated) | policy.scope_filter(actor, Action.CHANGE, Team))
     teams = Team.objects.filter(Q(pk__in=Team.of(member)) | Q(creator=member))
     resources = Resource.objects.filter(
         Q(pk__in=member.shares.values("resource")) | Q(pk__in=member.created_resources.all())
     )
     return (
         teams.count() == teams.filter(open_to_viewer).count()
-        and resources.count() == policy.reachable(viewer, Reach.INSIDER, resources).count()
+        and resources.count() == policy.reachable(viewer, Reach.INSIDER, resources, for_good).count()
     )
 
 

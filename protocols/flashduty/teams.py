@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.db.models import Prefetch
 from rest_framework import serializers
 
 from accounts.actor import Actor
@@ -27,9 +26,7 @@ def selectors() -> dict[str, Any]:
 
 
 def visible(actor: Actor) -> Any:
-    teams = Team.objects.select_related("creator", "group", "flashduty").prefetch_related(
-        Prefetch("group__user_set", Member.objects.only("pk"))
-    )
+    teams = Team.objects.select_related("creator", "flashduty").prefetch_related("seats")
     return with_last_change(policy.scope(actor, Action.VIEW, teams))
 
 
@@ -76,7 +73,9 @@ def infos(actor: Actor, body: Body) -> Body:
 @operation("team/list", needs=None, person_id=optional_id(), **paging("team_name"))
 def team_list(actor: Actor, body: Body) -> Body:
     teams = matching(visible(actor), ("name",), body.get("query", ""), parameter="query")
-    return page(teams.filter(group__user=body["person_id"]) if body.get("person_id") else teams, body, item)
+    return page(
+        teams.filter(pk__in=Team.of(Member(pk=body["person_id"]))) if body.get("person_id") else teams, body, item
+    )
 
 
 @operation(

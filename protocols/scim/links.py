@@ -35,6 +35,7 @@ def new_group(team: Team) -> ScimGroup:
 def link_team(*, actor: Actor, team: Team, display_name: str) -> ScimGroup:
     """A group that was pushed already moves here with its members. Any other is awaited."""
     policy.require(actor, Action.CHANGE, team)
+    policy.require_insider_until(actor, [team], None)
     if not (display_name := display_name.strip()):
         raise invalid("display_name", _("Give the group's name."))
     group = group_named(actor.account_id, display_name)

@@ -78,6 +78,17 @@ class ServiceForm(forms.BaseForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **{"label_suffix": "", **kwargs})
 
+    def full_clean(self) -> None:
+        """A time that comes back as it was shown is not parsed. Its control drops the seconds, and
+        cannot say which of autumn's two 01:30s it means."""
+        for name, field in self.fields.items() if self.is_bound else ():
+            if isinstance(field, DateTimeField | TimeField) and (stored := self[name].initial):
+                field.disabled = self[name].data == field.widget.format_value(field.prepare_value(stored))
+        super().full_clean()
+        self.touched = set(self.changed_data) if self.is_bound else set()
+        for field in self.fields.values():
+            field.disabled &= not isinstance(field, DateTimeField | TimeField)
+
     def attach(self, field: str, messages: list[str]) -> None:
         """Show a service's complaint about `field`."""
         shown = field in self.fields and not self[field].is_hidden
@@ -126,17 +137,6 @@ class ObjectForm(WithActor, forms.ModelForm[E]):
         self.is_new = self.instance.pk is None
         if not self.is_new and "version" in self.fields:
             self.initial["version"] = self.instance.version()
-
-    def full_clean(self) -> None:
-        """A time that comes back as it was shown is not parsed. Its control drops the seconds, and
-        cannot say which of autumn's two 01:30s it means."""
-        for name, field in self.fields.items() if self.is_bound and not self.is_new else ():
-            if isinstance(field, DateTimeField | TimeField) and (stored := self[name].initial):
-                field.disabled = self[name].data == field.widget.format_value(field.prepare_value(stored))
-        super().full_clean()
-        self.touched = set(self.changed_data) if self.is_bound else set()
-        for field in self.fields.values():
-            field.disabled &= not isinstance(field, DateTimeField | TimeField)
 
     def _post_clean(self) -> None:
         pass

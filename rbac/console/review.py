@@ -10,7 +10,9 @@ from accounts.writes import writing
 from rbac import impact
 
 #: The fields through which a form changes who can do what.
-ACCESS_FIELDS = frozenset({"permissions", "is_enabled", "roles", "members", "team", "is_private", "manifest"})
+ACCESS_FIELDS = frozenset(
+    {"permissions", "is_enabled", "roles", "members", "team", "is_private", "manifest", "managers_only"}
+)
 
 
 def save_or_review(

@@ -7,7 +7,7 @@ Four functions matter:
     who_can(action, obj)             Which members may?
     require(actor, action, obj)      As `decide`, with the guards against escalation. It raises the refusal.
 
-Whatever gives access also calls `require_may_hand_out`. The other names are conveniences built on these.
+Whatever gives access also calls `require_may_hand_out` or `require_insider_until`. The other names are conveniences.
 """
 
 from rbac.policy.decisions import Decision, Question, Reason, answer, answer_each, decide, held, holds
@@ -23,8 +23,9 @@ from rbac.policy.enforcement import (
     require_insider,
     resolve,
     resolve_one,
+    resolve_values,
 )
-from rbac.policy.giving import require_may_hand_out
+from rbac.policy.giving import require_insider_until, require_may_hand_out
 from rbac.policy.guards import (
     require_holding,
     require_may_ask_about,
@@ -76,6 +77,7 @@ __all__ = [
     "require_each",
     "require_holding",
     "require_insider",
+    "require_insider_until",
     "require_may_ask_about",
     "require_may_give",
     "require_may_hand_out",
@@ -83,6 +85,7 @@ __all__ = [
     "require_permission",
     "resolve",
     "resolve_one",
+    "resolve_values",
     "rule_for",
     "scope",
     "scope_filter",

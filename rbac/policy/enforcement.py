@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext as _
 
@@ -10,7 +11,7 @@ from accounts.actor import Actor
 from common.errors import NotFound, Refusal, invalid
 from rbac import catalogue
 from rbac.models import Guarded, Reach
-from rbac.policy import guards
+from rbac.policy import guards, queries
 from rbac.policy.decisions import Reason, Subject, decide, spans_kinds
 from rbac.policy.rules import Action
 from rbac.policy.sets import reachable, scope
@@ -44,8 +45,10 @@ def require_keys(actor: Actor, action: str, subject: Subject) -> None:
 
 
 def require_insider(actor: Actor, team: Guarded | None) -> None:
-    """The data permission on a team that a resource is about to belong to."""
-    if team is not None and decide(actor, Action.VIEW, team).reach < Reach.INSIDER:
+    """To give a team a resource. Where its managers run it, its members still work for it."""
+    if team is None or decide(actor, Action.VIEW, team).reach is Reach.INSIDER:
+        return
+    if not queries.live_seats().filter(Guarded.full_seats(), member=actor.member, team=team).exists():
         raise MissingDataPermission(team, Reach.INSIDER)
 
 
@@ -104,9 +107,21 @@ def resolve(actor: Actor, model: type[M], refs: Iterable[Ref], field: str, kept:
     found |= everything.in_bulk(set(ids).intersection(kept))
     for pk in ids:
         if pk not in found:
-            message = _("The %(kind)s %(id)d does not exist, or is not shared with you.")
-            raise invalid(field, message % {"kind": model._meta.verbose_name, "id": pk})
+            raise _unknown(model, pk, field)
     return [found[pk] for pk in ids]
+
+
+def resolve_values(actor: Actor, model: type[M], ids: Collection[int], field: str, column: str) -> dict[int, Any]:
+    """As `resolve`, for thousands, of which one column is needed."""
+    found = dict(scope(actor, Action.VIEW, model._default_manager.filter(pk__among=ids)).values_list("pk", column))
+    if unknown := set(ids) - found.keys():
+        raise _unknown(model, min(unknown), field)
+    return found
+
+
+def _unknown(model: type[models.Model], pk: int, field: str) -> ValidationError:
+    message = _("The %(kind)s %(id)d does not exist, or is not shared with you.")
+    return invalid(field, message % {"kind": model._meta.verbose_name, "id": pk})
 
 
 def resolve_one(actor: Actor, model: type[M], ref: Ref | None, field: str) -> M | None:

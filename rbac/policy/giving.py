@@ -1,23 +1,25 @@
 """The one guard on giving access: nobody hands out what they lack, or for longer than they hold it.
 
 Assignments, invitations, imports, approvals, role edits, group mappings and service keys all ask
-`require_may_hand_out`.
+`require_may_hand_out`. Seats, shares and creators' places ask `require_insider_until`.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Subquery
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.models import Account, Member
 from common.errors import Conflict
 from rbac import catalogue
-from rbac.models import Role, RolePermission, outlasts, temporary
+from rbac.grants import tables
+from rbac.models import Guarded, Reach, Role, RolePermission, last_moment, latest, outlasts, temporary
 from rbac.policy import queries
 from rbac.policy.decisions import held, holds
-from rbac.policy.sets import holders
+from rbac.policy.sets import holders, reachable
 from rbac.refusals import Escalation, MissingPermission
 
 
@@ -31,6 +33,26 @@ def require_may_hand_out(
     require_unlocked(actor, to)
     if too_short := {code: end for code, end in ends(actor).items() if code in codes and outlasts(until, end)}:
         raise Escalation.beyond(too_short, catalogue.of(actor))
+
+
+def require_insider_until(actor: Actor, objects: Sequence[Guarded], until: datetime | None) -> None:
+    """Nothing outlasts the seat by which its giver is an insider. The objects are of one model."""
+    if actor.member.is_owner or not objects:
+        return
+    named = tables(type(objects[0])).model.objects.filter(pk__among=[obj.pk for obj in objects])
+    lasting = set(reachable(actor.member, Reach.INSIDER, named, last_moment(until)).values_list("pk", flat=True))
+    for obj in objects:
+        if obj.pk not in lasting:
+            raise Escalation.past_seat(obj, insider_until(actor.member, obj))
+
+
+def insider_until(member: Member, obj: Guarded) -> datetime | None:
+    """Of someone who is an insider. None is for good."""
+    users, groups = (rows.filter(content_object=obj.pk) for rows in queries.grant_rows(type(obj), Reach.INSIDER))
+    if member.is_owner or users.filter(user=member).exists():
+        return None
+    seats = queries.seats(type(obj), Reach.INSIDER).filter(member=member, group__in=groups.values("group"))
+    return latest([timezone.now(), *seats.values_list("expires_at", flat=True)])
 
 
 def require_may_stand_in(actor: Actor, member: Member) -> None:

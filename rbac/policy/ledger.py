@@ -114,11 +114,18 @@ def _read_grants(found: Ledger, people: Any, model: Any, ids: Any) -> None:
     found.floor |= {key: Reach.VIEW if pk in public else Reach.NONE for pk, key in keys.items()}
     users, groups = (each.filter(content_object__in=rows) for each in queries.grant_rows(model, Reach.VIEW))
     ends = defaultdict(list)
-    for holder, grants in (("user", users), ("group__user", groups)):
-        for member, pk, codename, end in grants.filter(**{f"{holder}__in": people}).values_list(
-            holder, "content_object", "permission__codename", "expires_at"
-        ):
-            ends[member, keys[pk]].append((reaches.get(codename, Reach.NONE), end))
+    own = users.filter(user__in=people).values_list("user", "content_object", "permission__codename", "expires_at")
+    for member, pk, codename, end in own:
+        ends[member, keys[pk]].append((reaches.get(codename, Reach.NONE), end))
+    columns = (
+        f"{queries.SEAT}member",
+        "content_object",
+        queries.through_seat(model),
+        "expires_at",
+        f"{queries.SEAT}expires_at",
+    )
+    for member, pk, reach, *both in queries.with_seats(groups, member__in=people).values_list(*columns):
+        ends[member, keys[pk]].append((Reach(reach), min(filter(None, both), default=None)))
     for pair, each in ends.items():
         found.granted[pair] = max(reach for reach, _end in each)
         if any(end for _reach, end in each):

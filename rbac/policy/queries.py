@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.apps import apps
 from django.contrib.auth.models import Permission
 from django.db.models import Case, Exists, Func, IntegerField, OuterRef, QuerySet, Subquery, Value, When
 from django.db.models.functions import Coalesce, Greatest
@@ -11,6 +12,8 @@ from rbac.grants import tables
 from rbac.models import AssignmentQuerySet, Guarded, Reach, RoleAssignment, unexpired
 
 Membership: Any = Member.groups.through
+#: From one of guardian's rows for a group, to the seats in its team.
+SEAT = "group__seats__"
 
 
 def member_named(account: Any, name: Any) -> Coalesce:
@@ -40,9 +43,30 @@ def grant_rows(model: type[Guarded], at_least: Reach, now: Any = None) -> tuple[
     return users.filter(permission__codename__in=codenames), groups.filter(permission__codename__in=codenames)
 
 
+def live_seats(now: Any = None) -> QuerySet[Any]:
+    live: QuerySet[Any] = apps.get_model("teams", "Seat").objects.filter(unexpired(now))
+    return live
+
+
+def seats(model: type[Guarded], at_least: Reach, now: Any = None) -> QuerySet[Any]:
+    """The live seats through which a team's grant on `model` gives at least this reach."""
+    return live_seats(now).filter(model.full_seats()) if at_least > Reach.VIEW else live_seats(now)
+
+
 def rows_of(member: Any, model: type[Guarded], at_least: Reach, now: Any = None) -> tuple[QuerySet[Any], QuerySet[Any]]:
     users, groups = grant_rows(model, at_least, now)
-    return users.filter(user=member), groups.filter(group__in=Membership.objects.filter(member=member).values("group"))
+    theirs = seats(model, at_least, now).filter(member=member)
+    return users.filter(user=member), groups.filter(group__in=theirs.values("group"))
+
+
+def with_seats(groups: QuerySet[Any], now: Any = None, **conditions: Any) -> QuerySet[Any]:
+    """guardian's rows for groups, each once for every live seat that meets the conditions."""
+    return groups.filter(unexpired(now, SEAT), **{SEAT + name: value for name, value in conditions.items()})
+
+
+def through_seat(model: type[Guarded]) -> Case:
+    """The `Reach` that a row of `with_seats` gives."""
+    return Case(When(model.full_seats(SEAT), then=_level(model)), default=Value(int(Reach.VIEW)))
 
 
 def objects_granted(member: Any, model: type[Guarded], at_least: Reach, now: Any = None) -> QuerySet[Any]:
@@ -53,21 +77,26 @@ def objects_granted(member: Any, model: type[Guarded], at_least: Reach, now: Any
 
 def members_granted(obj: Guarded, at_least: Reach) -> QuerySet[Any]:
     users, groups = (rows.filter(content_object=obj.pk) for rows in grant_rows(type(obj), at_least))
-    in_teams = Membership.objects.filter(group__in=groups.values("group"))
+    in_teams = seats(type(obj), at_least).filter(group__in=groups.values("group"))
     return users.values("user").union(in_teams.values("member"), all=True)
 
 
 def reach(member: Any, model: type[Guarded], now: Any = None) -> Greatest:
     """The `Reach` that privacy and grants give `member` on each row of `model`."""
+    users, groups = (rows.filter(content_object=OuterRef("pk")) for rows in grant_rows(model, Reach.VIEW, now))
+    own = _highest(users.filter(user=member), _level(model))
+    through_teams = _highest(with_seats(groups, now, member=member), through_seat(model))
+    public = Case(When(model.public(), then=Value(int(Reach.VIEW))), default=Value(int(Reach.NONE)))
+    return Greatest(public, own, through_teams, output_field=IntegerField())
+
+
+def _level(model: type[Guarded]) -> Subquery:
+    """A subquery and not a join: it runs only for the rare row that matches."""
     levels = (When(codename=name, then=int(level)) for name, level in tables(model).codenames().items())
-    # A subquery and not a join: it runs only for the rare row that matches.
-    level = Subquery(
+    return Subquery(
         Permission.objects.filter(pk=OuterRef("permission")).order_by().values(level=Case(*levels, default=0))
     )
-    highest = Coalesce(Func(level, function="MAX", output_field=IntegerField()), 0)
-    granted = (
-        Subquery(rows.filter(content_object=OuterRef("pk")).values(level=highest))
-        for rows in rows_of(member, model, Reach.VIEW, now)
-    )
-    public = Case(When(model.public(), then=Value(int(Reach.VIEW))), default=Value(int(Reach.NONE)))
-    return Greatest(public, *granted, output_field=IntegerField())
+
+
+def _highest(rows: QuerySet[Any], level: Any) -> Subquery:
+    return Subquery(rows.values(level=Coalesce(Func(level, function="MAX", output_field=IntegerField()), 0)))

@@ -1,6 +1,7 @@
 """The policy over many rows at once: which objects may I, and which members may?"""
 
 from collections.abc import Mapping
+from datetime import datetime
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -96,9 +97,9 @@ def _second_keys(member: Any, needed: Mapping[str, Reach], model: Any, now: Any 
     return allowed
 
 
-def reachable(member: Member, at_least: Reach, queryset: QS) -> QS:
-    """The second key alone. Never enough to allow anything: use `scope` for that."""
-    return queryset.filter(_within_reach(member, at_least, queryset.model))
+def reachable(member: Member, at_least: Reach, queryset: QS, at: datetime | None = None) -> QS:
+    """The second key alone, now or at a later time. Never enough to allow anything: use `scope` for that."""
+    return queryset.filter(_within_reach(member, at_least, queryset.model, at))
 
 
 def _within_reach(member: Any, at_least: Reach, model: type[Guarded], now: Any = None) -> Q:
@@ -117,7 +118,7 @@ def without_insiders(queryset: QS) -> QS:
         rows.filter(content_object=OuterRef("pk")) for rows in queries.grant_rows(queryset.model, Reach.INSIDER)
     )
     others = Member.objects.active().filter(is_owner=False)
-    staffed = queries.Membership.objects.filter(member__in=others).values("group")
+    staffed = queries.seats(queryset.model, Reach.INSIDER).filter(member__in=others).values("group")
     return queryset.filter(~Exists(groups.filter(group__in=staffed)), ~Exists(users.filter(user__in=others)))
 
 

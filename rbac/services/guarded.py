@@ -33,6 +33,7 @@ def insiders_action(model: type[Guarded]) -> Action:
 def hand_over(*, actor: Actor, obj: Guarded, creator: Ref) -> None:
     """Give the creator's place to another insider."""
     policy.require(actor, insiders_action(type(obj)), obj)
+    policy.require_insider_until(actor, [obj], None)
     [successor] = policy.resolve(actor, Member, [creator], "creator")
     if not policy.insiders(obj).contains(successor):
         raise invalid("creator", _("%(name)s is not an active insider.") % {"name": successor})
@@ -41,11 +42,11 @@ def hand_over(*, actor: Actor, obj: Guarded, creator: Ref) -> None:
 
 def replace_creator(actor: Actor, objects: Iterable[Guarded], successor: Member) -> None:
     """For services that have made their own checks. The objects share one pair of grant tables."""
-    for batch in batches(obj for obj in objects if obj.creator_id != successor.pk):
+    for batch in batches(obj for obj in objects if obj.creator_id != successor.pk or not obj.has_creators_place):
         if actor.is_(successor) and not successor.is_owner:  # it would outlast their place in the team
             raise Escalation(_("Only the owner can take the creator's place for themselves. Name another insider."))
         model, ids = grants.tables(type(batch[0])).model, [obj.pk for obj in batch]
-        model.objects.filter(pk__in=ids).update(creator=successor)
+        model.objects.filter(pk__in=ids).update(**model.with_creator(successor))
         grants.sync_many(model, ids)
         audit.append(
             audit.event(

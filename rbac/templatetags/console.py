@@ -10,11 +10,12 @@ from django.utils.translation import gettext as _
 
 from common.errors import Problem, Refusal
 from common.text import listed
-from rbac import prompt
+from rbac import kinds, prompt
 from rbac.console.pickers import Picker
 from rbac.console.rendering import Button
 
 register = template.Library()
+register.filter("verb", kinds.verb)
 
 
 @register.inclusion_tag("parts/button.html")

@@ -108,7 +108,7 @@ class PartFormSet(forms.BaseFormSet):  # type: ignore[type-arg]
 class ResourceForm(ContentForm[R]):
     team = ReferenceField(
         Team,
-        only="insider",
+        only="worked_for",
         label=_("Responsible team"),
         required=False,
         placeholder=_("No team"),
@@ -125,7 +125,7 @@ class ResourceForm(ContentForm[R]):
 
 
 class MoveForm(Form):
-    team = ReferenceField(Team, only="insider", label=_("Move to"), required=False, placeholder=_("No team"))
+    team = ReferenceField(Team, only="worked_for", label=_("Move to"), required=False, placeholder=_("No team"))
 
 
 class ShareForm(Form):

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 from django.db.models import Q
+from django.utils import timezone
 
 from accounts.actor import Actor
 from accounts.models import Member
@@ -22,6 +23,7 @@ from resources.schedules.models import Schedule
 from resources.templating import messages
 from resources.templating.messages import Incident, Message
 from resources.templating.models import Template
+from teams.models import Seat
 
 R = TypeVar("R", bound=Resource)
 
@@ -113,8 +115,10 @@ def _notification(actor: Actor, step: Step, start: datetime) -> Notification:
     named = set(step.linked("schedules"))
     schedules = _visible(actor, Schedule, named)
     on_call = [member.pk for schedule in schedules for member in shifts.on_call(schedule, at).members]
-    reached = Q(pk__in=[*step.linked("members"), *on_call]) | Q(groups__team__in=step.linked("teams"))
-    members = list(Member.objects.active().filter(reached).distinct().order_by("pk"))
+    reached = Q(pk__in=[*step.linked("members"), *on_call]) | Q(
+        pk__in=Seat.objects.working(max(at, timezone.now())).filter(team__in=step.linked("teams")).values("member")
+    )
+    members = list(Member.objects.active().filter(reached).order_by("pk"))
     return Notification(at, step.after_minutes, step.methods, members, len(named) - len(schedules))
 
 

@@ -7,6 +7,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from accounts.models import Member
 from resources.channels.models import Step, StepMember, StepSchedule, StepTeam
 from resources.schedules.models import Schedule
+from teams.models import Seat
 
 
 def reaching_nobody(account_id: int, without: Collection[Member] = ()) -> QuerySet[Step]:
@@ -15,7 +16,9 @@ def reaching_nobody(account_id: int, without: Collection[Member] = ()) -> QueryS
     own = Q(parent=OuterRef("pk"))
     return Step.objects.filter(
         ~Exists(StepMember.objects.filter(own, target__in=people)),
-        ~Exists(StepTeam.objects.filter(own, target__group__user__in=people)),
+        ~Exists(
+            StepTeam.objects.filter(own, target__in=Seat.objects.working().filter(member__in=people).values("team"))
+        ),
         ~Exists(StepSchedule.objects.filter(own, target__in=Schedule.staffed_by_any(people))),
         parent__parent__account=account_id,
     )
