@@ -24,7 +24,7 @@ class RequestSerializer(ModelSerializer[AccessRequest]):
 
     class Meta:
         model = AccessRequest
-        read_only_fields = ("requester", "status", "created_at", "decided_by", "decided_at", "note")
+        read_only_fields = ("requester", "status", "created_at", "decided_by", "decided_at", "expires_at", "note")
         fields = ("id", "role", "team", "resource", "level", "reason", "duration_hours", *read_only_fields)
 
 

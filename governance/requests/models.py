@@ -45,6 +45,8 @@ class AccessRequest(Editable):
     created_at = models.DateTimeField(auto_now_add=True)
     decided_by = models.ForeignKey(Member, models.PROTECT, null=True, related_name="+")
     decided_at = models.DateTimeField(null=True)
+    #: Of what it gave, once it is approved.
+    expires_at = models.DateTimeField(null=True, editable=False)
     note = models.TextField(max_length=1000, blank=True)
 
     editable = ("level", "reason", "duration_hours", "note")
@@ -67,8 +69,6 @@ class AccessRequest(Editable):
     def clean(self) -> None:
         if bool(self.level) != bool(self.resource_id):
             raise invalid("level", gettext("A share needs a level, view or change, and nothing else takes one."))
-        if self.team_id and self.duration_hours:
-            raise invalid("duration_hours", gettext("A place in a team has no duration."))
 
     def event(self, actor: Actor, verb: str) -> AuditEvent:
         """Against what is asked for, so that a request for a private resource is as hidden as it is."""

@@ -25,6 +25,7 @@ from resources import shares
 from resources.models import Resource
 from teams import services as teams
 from teams.models import Team
+from teams.seats import Terms
 
 MOST_AN_HOUR = 10
 MOST_MAILED = 100
@@ -99,6 +100,7 @@ def approve(*, actor: Actor, request: AccessRequest, **fields: Any) -> AccessReq
     if not request.requester.is_active:
         raise Conflict(_("%(name)s is no longer active.") % {"name": request.requester}, code="not_active")
     end = timezone.now() + timedelta(hours=request.duration_hours) if request.duration_hours else None
+    request.expires_at = end
     _close(actor, request, State.APPROVED, "approve")
     if _holds_until(request, end, ~FROM_DIRECTORY):
         return request  # someone has given it since they asked
@@ -106,7 +108,7 @@ def approve(*, actor: Actor, request: AccessRequest, **fields: Any) -> AccessReq
     if request.role:
         give_roles(actor=actor, roles={member: [request.role]}, expires_at=end, source=source)
     elif request.team:
-        teams.add_members(actor=actor, members={request.team: [member]}, source=source)
+        teams.add_members(actor=actor, members={request.team: [member]}, source=source, terms=Terms(expires_at=end))
     else:
         shares.share(
             actor=actor, resource=request.target, member=member, level=request.level, expires_at=end, source=source
@@ -154,7 +156,7 @@ def _require_waiting(request: AccessRequest) -> None:
 def _holds_until(request: AccessRequest, end: Any, *sources: Q) -> bool:
     member, lasting = request.requester, unexpired(end) if end else Q(expires_at=None)
     if request.team:
-        return member.seats.filter(*sources, team=request.team).exists()
+        return member.seats.working().filter(lasting, *sources, team=request.team).exists()
     if request.role:
         return member.role_assignments.filter(lasting, *sources, role=request.role).exists()
     return member.shares.filter(lasting, *sources, resource=request.resource, level=request.level).exists()

@@ -53,7 +53,7 @@ class DurationField(forms.TypedChoiceField):
 class RequestForm(Form):
     wish = forms.TypedChoiceField(label=gettext_lazy("Ask for"), widget=forms.RadioSelect, coerce=str)
     reason = forms.CharField(label=gettext_lazy("Reason"), max_length=1000, widget=forms.Textarea({"rows": 3}))
-    duration_hours = DurationField(initial=24, help_text=gettext_lazy("A place in a team has no end."))
+    duration_hours = DurationField(initial=24)
 
     def __init__(self, *args: Any, wishes: list[AccessRequest], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -66,13 +66,12 @@ class RequestForm(Form):
 
     def values(self) -> dict[str, Any]:
         wish, data = self.wishes[self.cleaned_data["wish"]], self.cleaned_data
-        hours = None if wish.team else data["duration_hours"]
         return {
             "role": wish.role,
             "team": wish.team,
             "resource": wish.resource,
             "reason": data["reason"],
-            "duration_hours": hours,
+            "duration_hours": data["duration_hours"],
         }
 
 
@@ -81,8 +80,7 @@ class DecisionForm(Form):
 
     def __init__(self, *args: Any, asked: AccessRequest, **kwargs: Any) -> None:
         super().__init__(*args, prefix=str(asked.pk), **kwargs)
-        if not asked.team_id:
-            self.fields["duration_hours"] = DurationField(asked.duration_hours, initial=asked.duration_hours or "")
+        self.fields["duration_hours"] = DurationField(asked.duration_hours, initial=asked.duration_hours or "")
 
 
 @any_member

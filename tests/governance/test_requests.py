@@ -110,7 +110,7 @@ def test_bad_requests_name_their_field(cast):
         ({}, "role"),
         ({"role": role, "team": team}, "role"),
         ({"role": role, "reason": " "}, "reason"),
-        ({"team": team, "duration_hours": 1}, "duration_hours"),
+        ({"team": team, "duration_hours": 0}, "duration_hours"),
         ({"role": role, "level": "view"}, "level"),
     ):
         assert fields_named(ask(cast.viewer, **fields)) == {name}
