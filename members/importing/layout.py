@@ -30,6 +30,7 @@ LABELS = {
     "account control": gettext_lazy("Active Directory's flags"),
     "twokey_status": gettext_lazy("Status in Twokey"),
     "twokey_role_expiry": gettext_lazy("Ends of roles in Twokey"),
+    "twokey_seats": gettext_lazy("Levels and ends of seats in Twokey"),
 }
 FIELDS = tuple(LABELS)
 #: Of these, every column counts. Of the others, the best that has a value.

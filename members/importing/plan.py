@@ -1,7 +1,7 @@
 """Comparing a member list with the account: what each row would add, or what is wrong with it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -23,10 +23,11 @@ from members.importing.rows import MemberList, Row
 from members.services import usernames
 from members.services.joining import in_use
 from rbac import catalogue, policy
-from rbac.models import FROM_DIRECTORY, Role, RoleAssignment, outlasts, unexpired
+from rbac.models import FROM_DIRECTORY, Reach, Role, RoleAssignment, SourceType, last_moment, outlasts, unexpired
 from rbac.policy import Action
 from rbac.services.roles import draft_role
 from teams.models import Seat, Team
+from teams.seats import USUAL
 
 
 class RefusedRows(BadRows, Refusal):
@@ -44,6 +45,8 @@ class Step:
     member: Member | None
     had_roles: set[str] = field(default_factory=set)
     had_teams: set[str] = field(default_factory=set)
+    #: In which a person has ended their seat.
+    former_teams: Collection[str] = ()
     roles: list[str] = field(default_factory=list)
     teams: list[str] = field(default_factory=list)
     #: Of those `roles` that have one.
@@ -55,8 +58,8 @@ class Step:
     is_named: bool = False
     #: One for a member who has none.
     username: str = ""
-    #: Why the row's is not given.
-    username_note: str = ""
+    #: What the row names and does not get, with why.
+    notes: tuple[str, ...] = ()
 
     @property
     def details(self) -> dict[str, str]:
@@ -87,7 +90,10 @@ class Plan:
         self.teams = {team.name_key: team for team in Team.objects.filter(account=actor.account_id)}
         #: As the file first spells each of them.
         self.new_teams: dict[str, str] = {}
-        self._my_teams = set(policy.scope(actor, Action.CHANGE, Team.objects.all()).values_list("name_key", flat=True))
+        mine = policy.scope(actor, Action.CHANGE, Team.objects.all())
+        self._my_teams = set(
+            policy.reachable(actor.member, Reach.INSIDER, mine, last_moment(None)).values_list("name_key", flat=True)
+        )
         self._verdicts: dict[tuple[str, str], list[str]] = {}
         self._errors, self._is_refused = list(members.errors), False
         #: Leavers whom the account would not take anyway.
@@ -134,14 +140,17 @@ class Plan:
         held = RoleAssignment.objects.filter(unexpired(), member__in=known.values())
         seats = Seat.objects.filter(member__in=known.values())
         roles, own_roles = (_keys(each, "role") for each in (held, held.exclude(FROM_DIRECTORY, expires_at=None)))
-        teams, own_teams = (_keys(each, "team") for each in (seats, seats.exclude(FROM_DIRECTORY)))
+        teams, own_teams = (_keys(each, "team") for each in (seats.live(), seats.live().exclude(FROM_DIRECTORY)))
+        former = _keys(seats.exclude(unexpired()).exclude(source=SourceType.REQUEST), "team")
         takers = usernames.takers(self.actor.account_id, [row.username for row in rows])
         for row in rows:
             member = known.get(row.email)
             if member and member.account_id != self.actor.account_id:
                 self._errors.append(RowError(row.line, in_use([row.email])))
                 continue
-            step = Step(row, member, roles[member.pk], teams[member.pk]) if member else Step(row, None)
+            step = (
+                Step(row, member, roles[member.pk], teams[member.pk], former[member.pk]) if member else Step(row, None)
+            )
             if (
                 row.is_disabled
                 and not member
@@ -165,9 +174,9 @@ class Plan:
         if not key or (member and member.username_key == key):
             return
         if member and member.username:
-            step.username_note = _("Keeps the username that they already have.")
+            step.notes += (_("Keeps the username that they already have."),)
         elif key in takers or self._names.setdefault(key, row.email) != row.email:
-            step.username_note = f"{usernames.taken(row.username)} {_('It was left out.')}"
+            step.notes += (f"{usernames.taken(row.username)} {_('It was left out.')}",)
         else:
             step.username = row.username
 
@@ -186,9 +195,14 @@ class Plan:
             if end:
                 step.ends[key] = end
         for name in row.teams:
-            if fold(name) not in step.had_teams:
-                step.teams.append(fold(name))
-                yield from self._verdict("team", name, self._check_team)
+            if (key := fold(name)) in step.had_teams:
+                continue
+            end = row.seats.get(key, USUAL).expires_at
+            if key in step.former_teams or (end and end <= now):
+                step.notes += (_("Their seat in “%(name)s” has ended, and is not given again.") % {"name": name},)
+            else:
+                step.teams.append(key)
+                yield from self._verdict(f"team until {end}", name, partial(self._check_team, end))
         try:
             if not step.member:
                 self.actor.member.account.require_allowed_address(row.email)
@@ -244,11 +258,12 @@ class Plan:
     def _check_end(self, end: datetime | None, name: str) -> None:
         policy.require_may_hand_out(self.actor, self.permissions[fold(name)], until=end)
 
-    def _check_team(self, name: str) -> None:
+    def _check_team(self, end: datetime | None, name: str) -> None:
         key = fold(name)
         if key in self.teams:
             if key not in self._my_teams:
                 policy.require(self.actor, Action.CHANGE, self.teams[key])
+                policy.require_insider_until(self.actor, [self.teams[key]], end)
             return
         policy.require(self.actor, Action.CREATE, Team)
         Team._meta.get_field("name").clean(name, None)

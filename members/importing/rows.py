@@ -21,6 +21,8 @@ from members.importing.lists import distinct, join, split, split_foreign
 from members.importing.standing import Standing, standing_of
 from members.services import usernames
 from members.services.joining import Newcomer
+from rbac.models import SEAT_RANKS
+from teams.seats import Terms
 
 __all__ = ["COLUMNS", "EXPORTED", "MemberList", "Row", "export_members", "join", "read_members", "split"]
 
@@ -44,6 +46,8 @@ class Row:
     is_disabled: bool = False
     notes: tuple[str, ...] = ()
     username: str = ""
+    #: By folded team name, where a seat is not a plain member's with no end.
+    seats: dict[str, Terms] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,9 @@ class Reader:
         roles, teams = (self._list(record, each) for each in ("roles", "teams"))
         own_status, is_disabled = Status(status) if status else None, standing is Standing.DISABLED
         row = Row(record.line, member.email, name, roles, teams, own_status, dict(ends), is_disabled, notes)
+        row.seats = dict(map(_seat, split(self._first(record, "twokey_seats"))))
+        if strays := row.seats.keys() - set(map(fold, teams)):
+            raise invalid("twokey_seats", _("“%(name)s” is not one of the row's teams.") % {"name": min(strays)[:100]})
         username = self._first(record, "username")
         if (self.is_own and len(username) <= usernames.LONGEST) or usernames.is_worth_keeping(username, member.email):
             row.username = username
@@ -187,6 +194,9 @@ def _merge(first: Row, row: Row) -> None:
         first.role_expiry.get(key) != row.role_expiry.get(key)
         for key in {*map(fold, first.roles)} & {*map(fold, row.roles)}
     )
+    ends_differ |= any(
+        first.seats.get(key) != row.seats.get(key) for key in {*map(fold, first.teams)} & {*map(fold, row.teams)}
+    )
     if len(distinct([first.name, row.name])) > 1 or first.status != row.status or ends_differ:
         message = _("%(email)s is already on line %(line)d, with another name, status or end.")
         raise ValidationError(message % {"email": row.email, "line": first.line})
@@ -194,15 +204,29 @@ def _merge(first: Row, row: Row) -> None:
     first.roles, first.teams = distinct(first.roles + row.roles), distinct(first.teams + row.teams)
     first.username = first.username or row.username
     first.role_expiry |= row.role_expiry
+    first.seats |= row.seats
 
 
 def _expiry(item: str) -> tuple[str, datetime]:
     role, _equals, text = item.rpartition("=")
-    try:
-        end = datetime.fromisoformat(text)
-    except ValueError:
-        end = None
-    if end is None or end.tzinfo is None:
+    if not (end := _moment(text)):
         raise invalid("twokey_role_expiry", _("Write it as Role=2030-01-31T18:00:00+00:00."))
-    validate_year(end)
     return fold(role), end
+
+
+def _seat(item: str) -> tuple[str, Terms]:
+    team, _equals, terms = item.rpartition("=")
+    level, until, text = terms.strip().partition(" until ")
+    if level.lower() not in SEAT_RANKS or (until and not _moment(text)):
+        raise invalid("twokey_seats", _("Write it as Team=observer, or Team=member until 2030-01-31T18:00:00+00:00."))
+    return fold(team), Terms(level.lower(), _moment(text))
+
+
+def _moment(text: str) -> datetime | None:
+    """With its zone."""
+    try:
+        found = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    validate_year(found)
+    return found if found.tzinfo else None

@@ -26,6 +26,7 @@ from rbac.policy import Ref
 from rbac.services.assignments import give_roles
 from rbac.services.roles import create_role
 from teams import services as teams
+from teams.seats import USUAL, Terms
 
 BATCH = 2500
 
@@ -149,14 +150,17 @@ def _carry_out(actor: Actor, plan: Plan, report: Report, status: Status, progres
     for names in batches(report.new_teams):
         made = teams.create_teams(actor=actor, teams=[{"name": name} for name in names])
         plan.teams |= {team.name_key: team for team in made}
-    joins: list[tuple[int, int]] = []
+    joins: dict[Terms, list[tuple[int, int]]] = defaultdict(list)
     for steps, results in zip(batches(plan.steps, BATCH), batches(report.members, BATCH), strict=True):
         for step, result, member in zip(steps, results, _apply(actor, plan, steps, status), strict=True):
-            joins += [(plan.teams[key].pk, member.pk) for key in (*step.teams, *step.pinned_teams)]
+            for key in (*step.teams, *step.pinned_teams):
+                terms = step.row.seats.get(key, USUAL) if key in step.teams else USUAL
+                joins[terms].append((plan.teams[key].pk, member.pk))
             if result.is_new and member.status == Status.INVITED:
                 result.link = member.password_link
         progress(len(steps))
-    _join(actor, joins)
+    for terms, pairs in joins.items():
+        _join(actor, pairs, terms)
 
 
 def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[Member]:
@@ -178,20 +182,20 @@ def _apply(actor: Actor, plan: Plan, steps: list[Step], status: Status) -> list[
     return members
 
 
-def _join(actor: Actor, joins: list[tuple[int, int]]) -> None:
+def _join(actor: Actor, joins: list[tuple[int, int]], terms: Terms) -> None:
     """Team by team, so that each is loaded and audited once, however its members are spread over the file."""
     for batch in batches(sorted(joins), BATCH):
         members: dict[Ref, list[Ref]] = defaultdict(list)
         for team, member in batch:
             members[team].append(member)
-        teams.add_members(actor=actor, members=members)
+        teams.add_members(actor=actor, members=members, terms=terms, only_adds=True)
 
 
 def _result(plan: Plan, step: Step, migration: legacy.Migration | None, status: Status) -> Result:
     row, member = step.row, step.member
     name = row.name if member is None or step.is_named else member.name
     roles = sorted(plan.roles[key].name for key in {*step.had_roles, *step.roles})
-    notes = [*row.notes, *filter(None, [step.username_note]), *(migration.notes if migration else ())]
+    notes = [*row.notes, *step.notes, *(migration.notes if migration else ())]
     if not roles:
         notes.append(_("Has no role, and so no permissions."))
     for key in sorted(step.ends.keys() & step.roles):

@@ -79,6 +79,7 @@ TITLES = {
     # From Twokey's own export.
     "twokey_status": ("twokey_status",),
     "twokey_role_expiry": ("twokey_role_expiry",),
+    "twokey_seats": ("twokey_seats",),
 }
 
 YES = (
