@@ -84,7 +84,10 @@ def _names(before: Any, after: Any) -> dict[str, Any]:
 def _change(before: Any, after: Any) -> dict[str, Any]:
     """Of a list of rows, such as a calendar's exceptions, only the rows that differ are kept."""
     if isinstance(before, list) and isinstance(after, list) and all(isinstance(row, dict) for row in before + after):
-        gone, new = [row for row in before if row not in after], [row for row in after if row not in before]
+        old, now = ([json.dumps(row, sort_keys=True) for row in side] for side in (before, after))
+        same = {*old} & {*now}
+        gone = [row for row, text in zip(before, old, strict=True) if text not in same]
+        new = [row for row, text in zip(after, now, strict=True) if text not in same]
         if gone or new:
             return {"before": gone, "after": new}
     return {"before": before, "after": after}

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from django.db import models
 
@@ -60,6 +60,15 @@ class Change(NamedTuple):
     loses: Access
 
 
+class Outlook(Protocol):
+    """What else a page shows of the changed object before it is saved."""
+
+    template: str
+
+    def facts(self) -> object:
+        """What has to be the same still when it is confirmed."""
+
+
 @dataclass
 class Impact:
     """A change of roles shows as permissions. A change of teams or privacy shows as actions on objects."""
@@ -72,10 +81,11 @@ class Impact:
     kept: Kept = field(default_factory=Kept)
     #: Objects whose rules would change, beyond those that were looked at.
     unexamined: int = 0
+    outlook: Outlook | None = None
 
     @property
     def has_news(self) -> bool:
-        return bool(self.changes or self.kept or self.unexamined)
+        return bool(self.changes or self.kept or self.unexamined or self.outlook)
 
     @property
     def loses_own_access(self) -> bool:
@@ -89,9 +99,11 @@ class Impact:
             change: [(sorted(side.permissions), sorted(side.actions), sorted(map(repr, side.later))) for side in change]
             for change in set(self.changes.values())
         }
-        return hashlib.sha256(
-            repr([(pk, canonical[self.changes[pk]]) for pk in sorted(self.changes)]).encode()
-        ).hexdigest()[:32]
+        facts = [
+            [(pk, canonical[self.changes[pk]]) for pk in sorted(self.changes)],
+            self.outlook and self.outlook.facts(),
+        ]
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
 
     def describe(self, access: Access) -> dict[str, Any]:
         by_object, known = defaultdict(set), catalogue.of(self.actor)
@@ -132,8 +144,16 @@ class Impact:
         ]
 
 
-def preview(actor: Actor, targets: Sequence[models.Model], apply: Callable[[], object]) -> Impact:
-    """The impact of calling `apply`, which changes `targets`, all of one model. It writes nothing."""
+Foresight = Callable[[], Outlook | None]
+
+
+def preview(
+    actor: Actor, targets: Sequence[models.Model], apply: Callable[[], object], foresee: Foresight | None = None
+) -> Impact:
+    """The impact of calling `apply`, which changes `targets`, all of one model. It writes nothing.
+
+    `foresee` is called while the change is in place.
+    """
     ids = [target.pk for target in targets]
     with writing(actor, *targets):
         watch, known = Watch(targets), catalogue.of(actor)
@@ -141,7 +161,7 @@ def preview(actor: Actor, targets: Sequence[models.Model], apply: Callable[[], o
             with rehearsal(actor):
                 apply()
                 watch.follow_rules(actor, known)
-                members = watch.members()
+                members, outlook = watch.members(), foresee() if foresee else None
                 after, still = ledger(actor.account_id, members, watch.objects), watch.still_tied()
         finally:
             actor.forget()
@@ -151,7 +171,8 @@ def preview(actor: Actor, targets: Sequence[models.Model], apply: Callable[[], o
             reload(target)
         actor.refresh()
         changes = _compare(ledger(actor.account_id, members, watch.objects), after)
-        return Impact(actor, changes, _names(actor, watch.objects), kept.describe(actor, still), watch.unexamined)
+        names = _names(actor, watch.objects)
+        return Impact(actor, changes, names, kept.describe(actor, still), watch.unexamined, outlook)
 
 
 class Watch:

@@ -10,6 +10,7 @@ from rbac import grants, policy
 from rbac.models import last_moment
 from rbac.policy import Action, Ref
 from rbac.services.guarded import delete_unreferenced
+from resources.base.changes import watched
 from resources.base.models import Resource
 from resources.base.writer import ContentWriter
 from teams.models import Team
@@ -24,7 +25,7 @@ def create_resource(*, actor: Actor, kind: type[R], team: Ref | None = None, **v
     policy.require(actor, Action.CREATE, kind)
     resource = kind(account_id=actor.account_id, creator=actor.member)
     _move(actor, resource, team)
-    ContentWriter(actor, resource).save(values)
+    _write(actor, resource, values)
     grants.sync(resource)
     audit.record_change(actor, f"{resource.kind}.create", resource, before={})
     return resource
@@ -43,7 +44,7 @@ def update_resource(*, actor: Actor, resource: R, **values: Any) -> R:
         if team is not None:  # or a passing insider could move it to where they stay
             policy.require_insider_until(actor, [resource], None)
         _move(actor, resource, team)
-    ContentWriter(actor, resource).save(values)
+    _write(actor, resource, values)
     if is_moving:
         grants.sync(resource)
     audit.record_change(actor, f"{resource.kind}.change", resource, before)
@@ -63,6 +64,11 @@ def edit_parts(*, actor: Actor, resource: R, name: str, edit: Callable[[Rows], R
 @account_write
 def delete_resource(*, actor: Actor, resource: Resource) -> None:
     delete_unreferenced(actor, resource, resource, **resource.bulk())
+
+
+def _write(actor: Actor, resource: Resource, values: dict[str, Any]) -> None:
+    with watched(actor, resource, values):
+        ContentWriter(actor, resource).save(values)
 
 
 def _move(actor: Actor, resource: Resource, ref: Ref | None) -> None:

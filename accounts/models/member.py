@@ -9,6 +9,7 @@ from django.db import models
 from django.db.models import Q
 from django.db.models.functions import Lower
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -151,3 +152,13 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
 
     def get_session_auth_hash(self) -> str:
         return salted_hmac("twokey.session", f"{self.session_epoch}:{self.password}", algorithm="sha256").hexdigest()
+
+
+class ActivityChange(models.Model):
+    """A member stopped being active, or became so again. It keeps their past shifts theirs."""
+
+    member = models.ForeignKey(Member, models.CASCADE, related_name="activity_changes")
+    at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        default_permissions = ()

@@ -24,6 +24,7 @@ from rbac.policy import Action, queries
 from rbac.policy.ledger import ledger
 from resources.channels.reach import reaching_nobody
 from resources.models import Resource, Schedule, Share
+from resources.schedules.models import Layer
 from sso.models import GroupMapping, Protocol, Provider
 from teams.models import Seat, Team
 
@@ -73,6 +74,7 @@ def findings(actor: Actor) -> list[Finding]:
         return policy.scope(actor, Action.VIEW, rows)
 
     keys = ApiKey.objects.filter(unexpired(), account=account, revoked_at=None).select_related("creator")
+    idle = leftovers.idle_in_layers(account)
     active_members = Seat.objects.working().filter(team=OuterRef("pk"), member__status=Status.ACTIVE)
     return [
         finding(
@@ -123,6 +125,16 @@ def findings(actor: Actor) -> list[Finding]:
             leftovers.schedules_with_holes(account, now + SOON),
             lambda each: Item(each, _hole(each), reverse("admin:resources_schedule_timeline", args=[each.pk])),
             viewable,
+        ),
+        finding(
+            "members-without-turns",
+            _("Rotations in which someone never gets a turn"),
+            _("Their turns all fall on days off. Tick “Days off use up nobody's turn”."),
+            Layer.objects.filter(pk__among=idle).select_related("parent"),
+            lambda layer: Item(
+                layer.parent, f"{layer}: {some(Member.objects.filter(pk__in=idle[layer.pk]).order_by('pk'))}"
+            ),
+            lambda rows: rows.filter(Exists(viewable(Resource.objects.filter(pk=OuterRef("parent"))))),
         ),
         finding(
             "members-without-role",

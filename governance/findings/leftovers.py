@@ -10,7 +10,8 @@ from django.utils import timezone
 from accounts.models import Member, Status
 from rbac.models import unexpired
 from resources.models import Resource, Share
-from resources.schedules.models import Layer, Schedule, running
+from resources.schedules.models import Layer, Schedule, Unit, every_day, running
+from resources.schedules.rotation import rotations
 from teams.models import Leaver, Seat, Team
 
 
@@ -45,7 +46,18 @@ def schedules_with_holes(account_id: int, soon: datetime) -> QuerySet[Schedule]:
 def absent_from(schedule: Schedule) -> QuerySet[Member]:
     in_layers = schedule.layers.filter(running()).values("members__target")
     covering = schedule.overrides.filter(running()).values("member")
-    return Member.objects.filter(Q(pk__in=in_layers) | Q(pk__in=covering)).exclude(status=Status.ACTIVE)
+    finishing = schedule.former_layers.filter(effective_until__gt=timezone.now()).values("members__target")
+    named = Q(pk__in=in_layers) | Q(pk__in=covering) | Q(pk__in=finishing)
+    return Member.objects.filter(named).exclude(status=Status.ACTIVE)
+
+
+def idle_in_layers(account_id: int) -> dict[int, list[int]]:
+    """By layer, those who never get a turn. A turn of a week or more always has some covered time."""
+    layers = Layer.objects.filter(running(), parent__account=account_id, skips_uncovered=False).exclude(
+        rotation_unit=Unit.WEEK
+    )
+    limited = layers.exclude(weekdays=every_day(), daily_from=None, calendar=None)
+    return {each.layer.pk: idle for each in rotations(limited) if (idle := each.never_serving())}
 
 
 def _leavers(account_id: int) -> QuerySet[Leaver]:

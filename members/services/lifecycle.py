@@ -6,7 +6,7 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
-from accounts.models import Member, PasswordLink, Status
+from accounts.models import ActivityChange, Member, PasswordLink, Status
 from accounts.writes import account_write
 from audit import log as audit
 from common.errors import invalid
@@ -76,6 +76,8 @@ def set_status(actor: Actor, member: Member, status: Status, action: str) -> Non
     if member.status == status:
         return
     before = {"status": member.status}
+    if Status.ACTIVE in (member.status, status) and member.status != Status.INVITED:
+        ActivityChange.objects.create(member=member)
     member.status = status
     member.session_epoch += 1
     member.save(update_fields=["status", "session_epoch"])

@@ -88,8 +88,10 @@ class PolicyAdmin(ListAdmin[E]):
             with reporting(request, form):
                 with writing(actor, obj):
                     form.require_unchanged()
-                    targets = [obj] if ACCESS_FIELDS & form.values().keys() else []
-                    review = save_or_review(request, targets, lambda: self.update_object(actor, obj, form.values()))
+                    values = form.values()
+                    foresee = self.foresight(obj, values)
+                    targets = [obj] if foresee or ACCESS_FIELDS & values.keys() else []
+                    review = save_or_review(request, targets, lambda: self.update_object(actor, obj, values), foresee)
                     if review is None:
                         self.after_change(request, obj)
                 if review is None:
@@ -99,6 +101,10 @@ class PolicyAdmin(ListAdmin[E]):
         return self.render(
             request, self.change_template, obj, form=form, impact=review, **self.change_context(actor, obj)
         )
+
+    def foresight(self, obj: E, values: dict[str, Any]) -> impact.Foresight | None:
+        """For a change whose result the member should see before it is saved."""
+        return None
 
     def after_change(self, request: HttpRequest, obj: E) -> None:
         """For what the review offered besides the change. It is part of the same write."""

@@ -16,21 +16,27 @@ ACCESS_FIELDS = frozenset(
 
 
 def save_or_review(
-    request: HttpRequest, targets: Sequence[models.Model], apply: Callable[[], object]
+    request: HttpRequest,
+    targets: Sequence[models.Model],
+    apply: Callable[[], object],
+    foresee: impact.Foresight | None = None,
 ) -> impact.Impact | None:
     """Calls `apply`, unless there is an impact that the member has not confirmed. Then it returns that."""
     with writing(actor_of(request), *targets):
-        if found := unconfirmed(request, targets, apply):
+        if found := unconfirmed(request, targets, apply, foresee):
             return found
         apply()
     return None
 
 
 def unconfirmed(
-    request: HttpRequest, targets: Sequence[models.Model], apply: Callable[[], object]
+    request: HttpRequest,
+    targets: Sequence[models.Model],
+    apply: Callable[[], object],
+    foresee: impact.Foresight | None = None,
 ) -> impact.Impact | None:
     """Pressing a button named `_save` or `_review` asks for one. Confirm sends the digest of what was shown."""
     if not targets or not {"_save", "_review"} & request.POST.keys():
         return None
-    found = impact.preview(actor_of(request), targets, apply)
+    found = impact.preview(actor_of(request), targets, apply, foresee)
     return found if found.has_news and found.digest != request.POST.get("_review") else None

@@ -11,6 +11,8 @@ from common.models import Editable, Snapshot
 class Content(Editable):
     #: Foreign keys that a caller may set.
     references: ClassVar[tuple[str, ...]] = ()
+    #: Those of them that may name any row of the account, even one that is kept only as history.
+    mentions: ClassVar[tuple[str, ...]] = ()
     #: Ordered lists of references: the related names of `Link`s.
     links: ClassVar[tuple[str, ...]] = ()
     #: Ordered lists of rows that belong to this one: the related names of `Part`s.
@@ -41,7 +43,7 @@ class Content(Editable):
 
     def referred_to(self) -> Iterator[tuple[type[models.Model], int]]:
         for name in self.references:
-            if pk := getattr(self, f"{name}_id"):
+            if name not in self.mentions and (pk := getattr(self, f"{name}_id")):
                 yield self.target(name), pk
         for name in self.links:
             yield from ((self.target(name), pk) for pk in self.linked(name))
@@ -66,6 +68,8 @@ class Part(Content):
     """A row with no permissions of its own. It is reached only through its `parent`."""
 
     most: ClassVar[int] = 50
+    #: How many rows that no longer count towards `most` one write may bring along.
+    most_spent: ClassVar[int] = 0
     parent: Any
     position = models.PositiveIntegerField(default=0)
 
@@ -76,6 +80,11 @@ class Part(Content):
 
     def __str__(self) -> str:
         return getattr(self, "name", "") or f"{self._meta.verbose_name} {self.position + 1}".capitalize()
+
+    @property
+    def is_spent(self) -> bool:
+        """Kept as history: it counts towards no limit, and forms leave it out."""
+        return False
 
     @property
     def resource(self) -> Any:

@@ -82,8 +82,12 @@ class PartFormSet(forms.BaseFormSet):  # type: ignore[type-arg]
     ordering_widget = forms.HiddenInput
 
     def __init__(self, data: Any, *, actor: Actor, parts: list[Part], **kwargs: Any) -> None:
-        super().__init__(data, initial=[{} for _part in parts], **kwargs)
-        self.actor, self.parts = actor, parts
+        # One that was spent while the form was open still comes back with it.
+        sent = {parse_id(data[key]) for key in data or () if key.startswith(kwargs["prefix"]) and key.endswith("-id")}
+        shown = [part for part in parts if not part.is_spent or part.pk in sent]
+        super().__init__(data, initial=[{} for _part in shown], **kwargs)
+        self.actor, self.parts = actor, shown
+        self.spent = [part for part in parts if part.is_spent and part.pk not in sent]
         self.by_id = {part.pk: part for part in parts}
         self.opts, self.hint = self.form._meta.model._meta, self.form.hint
 
@@ -101,8 +105,12 @@ class PartFormSet(forms.BaseFormSet):  # type: ignore[type-arg]
 
     def values(self) -> list[dict[str, Any]]:
         kept = [form for form in self.forms if not form.cleaned_data.get("DELETE")]
-        self.survivors = sorted(kept, key=lambda form: form.cleaned_data.get(ORDERING_FIELD_NAME) or len(self.forms))
-        return [form.values() for form in self.survivors]
+        rows: list[Any] = sorted(kept, key=lambda form: form.cleaned_data.get(ORDERING_FIELD_NAME) or len(self.forms))
+        for part in self.spent:  # each keeps its place among the others
+            before = sum(not row.is_new and row.instance.position < part.position for row in kept)
+            rows.insert(before + len(rows) - len(kept), part)
+        self.survivors = rows
+        return [{"id": row.pk} if isinstance(row, Part) else row.values() for row in rows]
 
 
 class ResourceForm(ContentForm[R]):
@@ -114,7 +122,7 @@ class ResourceForm(ContentForm[R]):
         placeholder=_("No team"),
         help_text=_("Its members become insiders. With no team, only the creator and the owner are."),
     )
-    field_order = ("name", "description", "team", "is_private")
+    field_order: Any = ("name", "description", "team", "is_private")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -47,24 +47,33 @@ class ContentWriter:
             {name: value for name, value in values.items() if name not in (*obj.references, *obj.links, *obj.parts)}
         )
         obj.save()
-        for name in (*obj.links, *obj.parts):
-            if name in values:
-                if len(values[name]) > (most := obj.related(name).most):
-                    raise invalid(name, _("There can be at most %(most)d.") % {"most": most})
-                (self._write_links if name in obj.links else self._write_parts)(obj, name, values[name])
-                obj.refresh_from_db(fields=[name])
+        for name in (name for name in obj.links if name in values):
+            _require_room(name, len(values[name]), obj.related(name).most)
+            self._write_links(obj, name, values[name])
+            obj.refresh_from_db(fields=[name])
+        for name in (name for name in obj.parts if name in values):
+            model, written = obj.related(name), sum(set(row) != {"id"} for row in values[name])
+            _require_room(name, written - model.most_spent, model.most)
+            parts = self._write_parts(obj, name, values[name])
+            _require_room(name, sum(not part.is_spent for part in parts), model.most)
+            obj.refresh_from_db(fields=[name])
         obj.clean_whole()
 
     def _resolve(self, obj: Content, name: str, refs: Sequence[Ref]) -> list[Any]:
-        return policy.resolve(self.actor, obj.target(name), refs, name, self.kept[obj.target(name)])
+        model, kept = obj.target(name), self.kept[obj.target(name)]
+        if name in obj.mentions:
+            named = model._default_manager.filter(account=self.actor.account_id, pk__in=map(policy.id_of, refs))
+            kept = set(named.values_list("pk", flat=True))
+        return policy.resolve(self.actor, model, refs, name, kept)
 
     def _write_links(self, obj: Content, name: str, refs: Sequence[Any]) -> None:
         targets, link = self._resolve(obj, name, refs), obj.related(name)
         link.objects.filter(parent=obj).delete()
         link.objects.bulk_create(link(parent=obj, target=target) for target in targets)
 
-    def _write_parts(self, obj: Content, name: str, rows: Sequence[Any]) -> None:
+    def _write_parts(self, obj: Content, name: str, rows: Sequence[Any]) -> list[Part]:
         model, unclaimed = obj.related(name), {part.pk: part for part in obj.rows(name)}
+        parts: list[Part] = []
         moved: list[Part] = []
         for position, row in enumerate(rows):
             values = dict(row)
@@ -72,6 +81,7 @@ class ContentWriter:
             part = model(parent=obj) if pk is None else unclaimed.pop(pk, None)
             if part is None:
                 raise invalid(f"{name}.{position}.id", _("This is not one of its rows, or is given twice."))
+            parts.append(part)
             has_moved, part.position = part.position != position, position
             try:
                 if values or pk is None:
@@ -86,4 +96,10 @@ class ContentWriter:
                     }
                 ) from None
         model.objects.bulk_update(moved, ["position"])
-        model.objects.filter(pk__in=unclaimed).delete()
+        model.objects.filter(pk__among=unclaimed).delete()
+        return parts
+
+
+def _require_room(name: str, count: int, most: int) -> None:
+    if count > most:
+        raise invalid(name, _("There can be at most %(most)d.") % {"most": most})

@@ -53,15 +53,29 @@ def day_at(calendar: Calendar, moment: datetime) -> Day:
 
 def usual(calendar: Calendar, when: date) -> Day:
     """What the day is without an exception."""
+    is_working, rule = _usual_rule(calendar, when)
+    if rule is Rule.PUBLIC_HOLIDAY:
+        name = _public(calendar.country, calendar.subdivision, when.year)[0][when]
+        return Day(when, is_working, rule, _("Public holiday: %(name)s") % {"name": name})
+    if rule is Rule.WEEKEND_WORKDAY:
+        return Day(when, is_working, rule, _("Official working day, in exchange for a holiday"))
+    reason = _("%(weekday)s is a working weekday") if is_working else _("%(weekday)s is not a working weekday")
+    return Day(when, is_working, rule, reason % {"weekday": ISO_WEEKDAYS[when.isoweekday()]})
+
+
+def is_usually_worked(calendar: Calendar, when: date) -> bool:
+    """As `usual`, without the cost of wording a reason."""
+    return _usual_rule(calendar, when)[0]
+
+
+def _usual_rule(calendar: Calendar, when: date) -> tuple[bool, Rule]:
     if calendar.country:
         names, workdays = _public(calendar.country, calendar.subdivision, when.year)
         if when in names:
-            return Day(when, False, Rule.PUBLIC_HOLIDAY, _("Public holiday: %(name)s") % {"name": names[when]})
+            return False, Rule.PUBLIC_HOLIDAY
         if when in workdays:
-            return Day(when, True, Rule.WEEKEND_WORKDAY, _("Official working day, in exchange for a holiday"))
-    is_working = when.isoweekday() in calendar.working_weekdays
-    reason = _("%(weekday)s is a working weekday") if is_working else _("%(weekday)s is not a working weekday")
-    return Day(when, is_working, Rule.WEEKDAY, reason % {"weekday": ISO_WEEKDAYS[when.isoweekday()]})
+            return True, Rule.WEEKEND_WORKDAY
+    return when.isoweekday() in calendar.working_weekdays, Rule.WEEKDAY
 
 
 def warnings(calendar: Calendar, year: int | None = None) -> list[str]:

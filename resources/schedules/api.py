@@ -1,6 +1,7 @@
 from datetime import timedelta
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
@@ -11,44 +12,53 @@ from rest_framework.response import Response
 
 from accounts.writes import writing
 from common.api.fields import DateTimeField, QuerySerializer, ReferenceField, Serializer
+from common.errors import by_field
 from rbac.policy import Action
-from resources import services
 from resources.base.api import (
     COMMON_FIELDS,
     LinksField,
     PartSerializer,
     ResourceSerializer,
     ResourceViewSet,
+    optional_reference,
     weekdays_field,
 )
-from resources.schedules import shifts, views
-from resources.schedules.models import Layer, Override, Schedule
+from resources.schedules import covers, shifts, views
+from resources.schedules.models import Effective, Layer, Override, Schedule
 
 
 class LayerSerializer(PartSerializer[Layer]):
     members = LinksField(help_text="In the order of their turns.")
     weekdays = weekdays_field()
+    calendar = optional_reference()
 
     class Meta:
         model = Layer
-        fields = ("id", "members", *Layer.editable)
+        fields = ("id", "members", *Layer.editable, "calendar", "effective_from")
 
 
 class OverrideSerializer(PartSerializer[Override]):
     member = ReferenceField()
+    replaces = optional_reference()
 
     class Meta:
         model = Override
-        fields = ("id", "member", *Override.editable)
+        fields = ("id", "member", "replaces", *Override.editable)
 
 
 class ScheduleSerializer(ResourceSerializer[Schedule]):
     layers = LayerSerializer(many=True, required=False)
     overrides = OverrideSerializer(many=True, required=False)
+    effective = serializers.ChoiceField(
+        Effective.choices,
+        required=False,
+        write_only=True,
+        help_text="When a change of `layers` or `time_zone` begins. By default, now. It never changes the past.",
+    )
 
     class Meta:
         model = Schedule
-        fields = (*COMMON_FIELDS, "time_zone", "layers", "overrides")
+        fields = (*COMMON_FIELDS, "time_zone", "layers", "effective", "overrides")
 
 
 class MomentSerializer(QuerySerializer):
@@ -87,10 +97,14 @@ class ScheduleViewSet(ResourceViewSet[Schedule]):
         "overrides": Action.CHANGE,
     }
 
+    def for_display(self, queryset: Any) -> Any:
+        """The shifts of a fortnight do not need years of overrides."""
+        return queryset if self.action in ("on_call", "shifts", "ical") else super().for_display(queryset)
+
     @extend_schema(parameters=[MomentSerializer], responses=OnCallSerializer)
     @action(["GET"], detail=True, url_path="on-call")
     def on_call(self, request: Request, pk: str) -> Response:
-        """The active members on call: those of the overrides if there are any, or else of every layer."""
+        """The active members on call: those of every layer, after the overrides."""
         schedule, at = self.get_object(), self.query(MomentSerializer).get("at") or timezone.now()
         return Response(OnCallSerializer(shifts.on_call(schedule, at)).data)
 
@@ -114,5 +128,11 @@ class ScheduleViewSet(ResourceViewSet[Schedule]):
         """Add one override, and leave the others alone."""
         schedule, new = self.get_object(), self.body(OverrideSerializer)
         with writing(self.actor, schedule):
-            services.edit_parts(actor=self.actor, resource=schedule, name="overrides", edit=lambda rows: [*rows, new])
+            try:
+                covers.add_override(actor=self.actor, schedule=schedule, **new)
+            except ValidationError as error:  # by the body's own names too
+                named = by_field(error)
+                raise ValidationError(
+                    {name.rpartition(".")[2]: texts for name, texts in named.items()} | named
+                ) from None
             return Response(OverrideSerializer(schedule.rows("overrides")[-1]).data, status.HTTP_201_CREATED)

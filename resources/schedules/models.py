@@ -11,9 +11,11 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import Member
 from common.errors import invalid
 from common.text import validate_one_line, validate_time_zone
-from resources.base.content import Link, Part
+from resources.base.content import Content, Link, Part
 from resources.base.models import Resource
 from resources.base.values import ISO_WEEKDAYS, list_field, require_order, validate_weekdays
+from resources.calendars.models import Calendar
+from resources.calendars.working import WorkingDays
 
 
 def running(at: datetime | None = None) -> Q:
@@ -42,10 +44,15 @@ class Schedule(Resource):
         return cls.staffed_by_any([member]).order_by("name")
 
     @classmethod
-    def staffed_by_any(cls, members: Any) -> "models.QuerySet[Schedule]":
-        layers = Layer.objects.filter(running(), members__target__in=members).values("parent")
-        overrides = Override.objects.filter(running(), member__in=members).values("parent")
-        return cls.objects.filter(Q(pk__in=layers) | Q(pk__in=overrides))
+    def staffed_by_any(cls, members: Any, since: datetime | None = None) -> "models.QuerySet[Schedule]":
+        """Those that name one of the members for some time after `since`, or from now on."""
+        since = since or timezone.now()
+        named = Q(running(since), members__target__in=members)
+        return cls.objects.filter(
+            Q(pk__in=Layer.objects.filter(named).values("parent"))
+            | Q(pk__in=FormerLayer.objects.filter(named, effective_until__gt=since).values("schedule"))
+            | Q(pk__in=Override.objects.filter(running(since), member__in=members).values("parent"))
+        )
 
 
 class Unit(models.TextChoices):
@@ -58,10 +65,14 @@ def every_day() -> list[int]:
     return list(ISO_WEEKDAYS)
 
 
-class Layer(Part):
-    """Its members take turns. All of a schedule's layers are on call together."""
+class Effective(models.TextChoices):
+    NEXT_HANDOFF = "next_handoff", _("From the next hand-off")
+    NOW = "now", _("Now, counting turns from the start")
 
-    parent = models.ForeignKey(Schedule, models.CASCADE, related_name="layers")
+
+class Rota(Content):
+    """What a layer says, for as long as it says it."""
+
     name = models.CharField(_("name"), max_length=100, blank=True, validators=[validate_one_line])
     starts_at = models.DateTimeField(_("starts"))
     ends_at = models.DateTimeField(_("ends"), null=True, blank=True)
@@ -75,13 +86,53 @@ class Layer(Part):
     weekdays = list_field(_("weekdays"), validate_weekdays, default=every_day, blank=False)
     daily_from = models.TimeField(_("daily from"), null=True, blank=True)
     daily_until = models.TimeField(_("daily until"), null=True, blank=True, help_text=_("May be on the next day."))
+    skips_uncovered = models.BooleanField(
+        _("days off use up nobody's turn"),
+        default=False,
+        db_default=False,
+        help_text=_("A turn with no covered time, such as a weekend's, is skipped."),
+    )
+    #: Before this, a `FormerLayer` has the answer. Null if there was none.
+    effective_from = models.DateTimeField(null=True, editable=False)
+    #: Where in the list of members the count of turns begins.
+    offset = models.PositiveSmallIntegerField(default=0, db_default=0, editable=False)
+    #: The id that the layer had first, if it has been sent again without it.
+    origin = models.BigIntegerField(null=True, editable=False)
+
+    links = ("members",)
+    calendar_id: int | None
+    position: int
+    effective_until: Any = None
+
+    #: All that decides its turns, besides its members, its calendar and the schedule's zone.
+    TERMS = (
+        *("starts_at", "ends_at", "rotation_length", "rotation_unit"),
+        *("handoff_time", "weekdays", "daily_from", "daily_until", "skips_uncovered"),
+    )
+
+    class Meta:
+        abstract = True
+
+    @property
+    def lineage(self) -> int:
+        """What all versions of one layer share."""
+        return self.origin or self.pk
+
+    def working_days(self) -> WorkingDays | None:
+        raise NotImplementedError
+
+
+class Layer(Rota, Part):
+    """Its members take turns. All of a schedule's layers are on call together."""
+
+    parent = models.ForeignKey(Schedule, models.CASCADE, related_name="layers")
+    calendar = models.ForeignKey(
+        Calendar, models.PROTECT, null=True, blank=True, related_name="layers", verbose_name=_("calendar")
+    )
 
     most = 20
-    links = ("members",)
-    editable = (
-        *("name", "starts_at", "ends_at", "rotation_length", "rotation_unit"),
-        *("handoff_time", "weekdays", "daily_from", "daily_until"),
-    )
+    references = ("calendar",)
+    editable = ("name", *Rota.TERMS)
 
     class Meta(Part.Meta):
         verbose_name = _("layer")
@@ -98,26 +149,75 @@ class Layer(Part):
         if not self.linked("members"):
             raise invalid("members", gettext("A rotation needs at least one member."))
 
+    def working_days(self) -> WorkingDays | None:
+        return WorkingDays.of(self.calendar) if self.calendar else None
+
 
 class LayerMember(Link):
     parent = models.ForeignKey(Layer, models.CASCADE, related_name="members")
     target = models.ForeignKey(Member, models.PROTECT, related_name="+")
 
 
+class FormerLayer(Rota):
+    """A layer as it was before an edit. It answers for the time up to `effective_until`, which may lie ahead."""
+
+    schedule = models.ForeignKey(Schedule, models.CASCADE, related_name="former_layers", db_index=False)
+    effective_until = models.DateTimeField()
+    position = models.PositiveIntegerField()
+    time_zone = models.CharField(max_length=64)
+    calendar = models.ForeignKey(Calendar, models.SET_NULL, null=True, related_name="former_layers")
+    #: A copy of that calendar's `WorkingDays`.
+    days_worked = models.JSONField(null=True)
+
+    class Meta:
+        default_permissions = ()
+        indexes = (models.Index(fields=["schedule", "effective_until"], name="former_layer_by_end"),)
+
+    def working_days(self) -> WorkingDays | None:
+        return WorkingDays(**self.days_worked) if self.days_worked else None
+
+
+class FormerLayerMember(Link):
+    parent = models.ForeignKey(FormerLayer, models.CASCADE, related_name="members")
+    target = models.ForeignKey(Member, models.PROTECT, related_name="+")
+
+
 class Override(Part):
-    """While it lasts, no layer is on call."""
+    """Its member covers for the one whom it `replaces`. If it names nobody, no layer is on call while it lasts."""
 
     parent = models.ForeignKey(Schedule, models.CASCADE, related_name="overrides")
     member = models.ForeignKey(Member, models.PROTECT, related_name="+", verbose_name=_("member"))
+    replaces = models.ForeignKey(
+        Member, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("covers for")
+    )
     starts_at = models.DateTimeField(_("starts"))
     ends_at = models.DateTimeField(_("ends"))
 
     most = 500
-    references = ("member",)
+    most_spent = 10_000
+    references = ("member", "replaces")
+    mentions = ("replaces",)
     editable = ("starts_at", "ends_at")
 
     class Meta(Part.Meta):
         verbose_name = _("override")
 
+    @property
+    def is_spent(self) -> bool:
+        return self.ends_at <= timezone.now()
+
     def clean(self) -> None:
         require_order(self.starts_at, self.ends_at)
+        if self.replaces_id and self.replaces_id == self.member_id:
+            raise invalid("replaces", gettext("Nobody covers for themselves."))
+
+
+class CalendarFeed(models.Model):
+    """The address at which a calendar program reads one member's shifts. Only a digest of its token is kept."""
+
+    member = models.OneToOneField(Member, models.CASCADE, related_name="calendar_feed")
+    digest = models.CharField(max_length=64, unique=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        default_permissions = ()

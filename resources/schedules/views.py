@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
-import icalendar
 from django.http import HttpResponse
 from django.utils import timezone
 from django.utils.http import content_disposition_header
 
 from common.text import listed
-from resources.schedules import shifts
+from resources.schedules import ical, shifts
 from resources.schedules.models import Schedule
 
 DAYS = 14
@@ -44,21 +43,11 @@ def timeline(schedule: Schedule, first_day: date) -> tuple[list[shifts.Shift], l
 
 
 def ical_response(schedule: Schedule, start: datetime | None = None, end: datetime | None = None) -> HttpResponse:
-    now = timezone.now()
-    start = start or now.replace(hour=0, minute=0, second=0, microsecond=0)
-    calendar = icalendar.Calendar()
-    for name, value in {"prodid": "-//Twokey//Schedule//EN", "version": "2.0", "x-wr-calname": schedule.name}.items():
-        calendar.add(name, value)
-    for shift in shifts.between(schedule, start, end or start + shifts.LOOKAHEAD):
-        if shift.members:
-            event = icalendar.Event.new(
-                uid=f"schedule-{schedule.pk}-{shift.end:%Y%m%dT%H%M%S}@twokey",
-                summary=f"{listed(shift.members)}: {schedule}",
-                start=shift.start,
-                end=shift.end,
-                stamp=now,
-            )
-            calendar.add_component(event)
-    response = HttpResponse(calendar.to_ical(), "text/calendar; charset=utf-8")
+    start = start or timezone.now().replace(hour=0, minute=0, second=0, microsecond=0)
+    found = shifts.between(schedule, start, end or start + shifts.LOOKAHEAD)
+    events = (
+        (f"schedule-{schedule.pk}", f"{listed(each.members)}: {schedule}", each) for each in found if each.members
+    )
+    response = ical.response(schedule.name, events)
     response["Content-Disposition"] = content_disposition_header(True, f"schedule-{schedule.pk}.ics") or ""
     return response

@@ -10,6 +10,7 @@ from rbac.models import GrantRow, Role, RoleAssignment, RolePermission
 from resources.base.content import Link, Part
 from resources.mappings.models import MappingRow
 from resources.models import KINDS
+from resources.schedules.models import FormerLayer
 from resources.shares import share
 from sso.models import Provider
 from sso.services import add_mapping, create_provider
@@ -19,7 +20,7 @@ from tests.factories import RoleFactory
 from tests.sso.test_linking import FIELDS, arrive
 
 #: In the event of what they belong to, or derived from something that is.
-COVERED = (Part, Link, MappingRow, RolePermission, RoleAssignment, Seat, Leaver, GrantRow, *KINDS.values())
+COVERED = (Part, Link, MappingRow, RolePermission, RoleAssignment, Seat, Leaver, GrantRow, FormerLayer, *KINDS.values())
 
 
 def actions_of(cast, url):
