@@ -29,6 +29,7 @@ from rbac.api.roles import RoleViewSet
 from rbac.routes import public
 from resources.base.api import ResourceViewSet
 from resources.packages import defined
+from resources.schedules.own.api import OwnShiftViewSet
 from sso.api import ProviderViewSet
 from teams.api import TeamViewSet
 
@@ -52,6 +53,12 @@ for prefix, viewset in {
 
 urlpatterns = [
     path("me/", MeViewSet.as_view({"get": "retrieve"}), name="me"),
+    path("me/shifts/", OwnShiftViewSet.as_view({"get": "list"}), name="me-shifts"),
+    path(
+        "me/calendar-feed/",
+        OwnShiftViewSet.as_view({"post": "create_feed", "delete": "revoke_feed"}),
+        name="me-calendar-feed",
+    ),
     path("account/", AccountViewSet.as_view({"get": "retrieve", "patch": "partial_update"}), name="account"),
     path("account/transfer-ownership/", AccountViewSet.as_view({"post": "transfer"}), name="account-transfer"),
     path("permission-matrix/", MatrixViewSet.as_view({"get": "retrieve"}), name="permission-matrix"),

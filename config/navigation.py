@@ -18,7 +18,7 @@ from governance.requests.services import inbox_size
 from rbac import policy, routes
 from rbac.models import Application, Role
 from rbac.policy import Action
-from resources.models import Resource
+from resources.models import Resource, Schedule
 from sso.models import Provider
 from teams.models import Team
 
@@ -57,6 +57,7 @@ def menu(actor: Actor) -> list[tuple[StrOrPromise, list[Item]]]:
             "",
             page(_("Overview"), "overview")
             + page(_("My access"), "my_access")
+            + (page(_("My shifts"), "my_shifts") if policy.allows(actor, Action.VIEW, Schedule) else [])
             + page(_("Access requests"), "access_requests", inbox_size(actor)),
         ),
         (

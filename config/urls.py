@@ -4,10 +4,13 @@ from django.urls import include, path
 from config import health, metrics
 from console import setup, views
 from rbac.views import permission_matrix
+from resources.schedules.own.views import calendar_feed, my_shifts
 
 urlpatterns = [
     path("", views.overview, name="overview"),
     path("my-access/", views.my_access, name="my_access"),
+    path("my-shifts/", my_shifts, name="my_shifts"),
+    path("feeds/<slug:token>.ics", calendar_feed, name="calendar_feed"),
     path("matrix/", permission_matrix, name="matrix"),
     path("", include("governance.urls")),
     path("setup/<str:token>/", setup.setup, name="setup"),

@@ -26,6 +26,8 @@ from resources.channels.models import Channel, Step, StepMember
 from resources.channels.reach import reaching_nobody
 from resources.models import Resource, Schedule
 from resources.schedules import shifts
+from resources.schedules.own.services import end_feed
+from resources.schedules.succession import hand_over_turns
 from teams import services as teams
 from teams.models import Seat, Team
 
@@ -63,7 +65,7 @@ def preview(actor: Actor, member: Member, along_with: Collection[Member] = ()) -
     created = Resource.objects.filter(creator=member).order_by("kind", "name")
     resources = policy.scope(actor, Action.VIEW, created)
     staffed = Schedule.staffed_by(member)
-    schedules = list(policy.scope(actor, Action.VIEW, staffed).prefetch_related(*Schedule.prefetches()))
+    schedules = list(policy.scope(actor, Action.VIEW, staffed))
     leavers = [member, *along_with]
     channels, hidden_channels = _escalating_to(actor, member, leavers)
     all_keys = member.api_keys.filter(unexpired(), revoked_at=None).order_by("pk")
@@ -99,6 +101,7 @@ def remove_member(*, actor: Actor, member: Member, successor: Ref | None = None)
         end_key(actor, key)
     if Authenticator.objects.filter(user=member).delete()[0]:
         audit.record(actor, "member.remove_factor", member)
+    end_feed(actor, member)
     EmailAddress.objects.filter(user=member).delete()
     member.set_unusable_password()
     member.save(update_fields=["password"])
@@ -146,3 +149,7 @@ def _bequeath(actor: Actor, member: Member, heir: Member) -> None:
         replace_creator(
             actor, list(created.filter(Q(pk__in=inside) | Q(pk__in=giveable)).select_related("creator")), heir
         )
+    staffed = Schedule.staffed_by(member)
+    changeable = policy.scope(actor, Action.CHANGE, staffed)
+    for schedule in staffed.filter(Q(pk__in=changeable) | Q(pk__in=policy.reachable(heir, Reach.INSIDER, staffed))):
+        hand_over_turns(actor, schedule, member, heir)

@@ -22,7 +22,7 @@ from tests.clients import api, console
 PUBLIC = {
     *("account_login", "account_logout", "account_inactive", "mfa_authenticate", "login", "setup", "join"),
     *("account_reset_password", "account_reset_password_done", "account_reset_password_from_key"),
-    *("account_reset_password_from_key_done", "schema", "api_docs"),
+    *("account_reset_password_from_key_done", "schema", "api_docs", "calendar_feed"),
     *("sso_start", "sso_callback", "sso_acs", "sso_finish", "sso_metadata"),
 }
 

@@ -119,6 +119,12 @@ def test_logs_metrics_and_limits(tmp_path):
             ).json()["name"]
             == "Chunked"
         )
+        feed = client.post("me/calendar-feed/").json()["url"]
+        assert [requests.get(url).status_code for url in (feed, f"{feed}x", feed.replace(".ics", "x.ics"))] == [
+            200,
+            404,
+            404,
+        ]
         refused = wait_until(lambda: [each for each in [client.get("me/")] if each.status_code == 429])[0]
         assert (refused.json()["code"], "Retry-After" in refused.headers) == ("rate_limited", True)
         assert client.get("/metrics").status_code == 401
@@ -132,6 +138,7 @@ def test_logs_metrics_and_limits(tmp_path):
         ("/flashduty/member/info", 200)
     ]
     assert secret not in log
+    assert feed.rpartition("/")[2].removesuffix(".ics") not in log + metrics
 
 
 def test_the_deployment_check_is_clean_behind_https(tmp_path):
