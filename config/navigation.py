@@ -14,6 +14,7 @@ from django_stubs_ext import StrOrPromise
 from accounts.actor import Actor
 from accounts.models import Account, ApiKey, Member
 from common import mail
+from governance.models import StandingApproval
 from governance.requests.services import inbox_size
 from rbac import policy, routes
 from rbac.models import Application, Role
@@ -64,7 +65,7 @@ def menu(actor: Actor) -> list[tuple[StrOrPromise, list[Item]]]:
             _("Resources"),
             [Item(capfirst(kind.plural), kind.list_url) for kind in policy.readable_kinds(actor, Resource)],
         ),
-        (_("People"), lists(Member, Team, Role) + page(_("Permission matrix"), "matrix")),
+        (_("People"), lists(Member, Team, Role) + page(_("Permission matrix"), "matrix") + lists(StandingApproval)),
         (
             _("Oversight"),
             page(_("Explorer"), "explorer") + page(_("Findings"), "findings") + page(_("Audit log"), "audit_log"),

@@ -5,7 +5,11 @@ class GovernanceConfig(AppConfig):
     name = "governance"
 
     def ready(self) -> None:
+        from governance.standing.ending import following_shifts
         from governance.tabs import tabs_for
         from rbac.console.site import TAB_SOURCES
+        from resources.base.changes import WATCHERS
 
         TAB_SOURCES.append(tabs_for)
+        for kind in ("schedule", "calendar"):
+            WATCHERS[kind].append(following_shifts)

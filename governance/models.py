@@ -1,3 +1,4 @@
 from governance.requests.models import AccessRequest
+from governance.standing.models import StandingApproval
 
-__all__ = ["AccessRequest"]
+__all__ = ["AccessRequest", "StandingApproval"]

@@ -15,8 +15,9 @@ urlpatterns = [
     path("findings/<slug:slug>/", findings.finding, name="finding"),
     path("requests/", requests.access_requests, name="access_requests"),
     path("requests/new/", requests.new_request, name="new_request"),
+    path("requests/take/<id:pk>/", requests.take_access, name="take_access"),
     *(
         path(f"requests/<id:pk>/{verb}/", requests.decide, {"verb": verb}, name=f"{verb}_request")
-        for verb in ("approve", "deny", "withdraw")
+        for verb in ("approve", "deny", "withdraw", "acknowledge")
     ),
 ]

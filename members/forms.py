@@ -80,8 +80,8 @@ class RemovalForm(Form):
         label=_("Successor"),
         required=False,
         help_text=_(
-            "Takes the creator's place, and joins the teams that would be empty, wherever you or they are an insider. "
-            "The rest stays with the owner."
+            "Takes the creator's place and the turns to come, and joins the teams that would be empty, "
+            "wherever you or they are an insider. The rest stays with the owner."
         ),
     )
 

@@ -81,12 +81,11 @@ class Role(UniquelyNamed):
         return frozenset(entry.code for entry in self.entries.all())
 
     def promised_until(self) -> list[datetime | None]:
-        """The ends of all that gives this role now or may give it later: assignments, and other apps' mappings."""
+        """The ends of all that gives this role now or may give it later: each such model has an `ends_for`."""
         givers: list[Any] = [
             each.related_model for each in self._meta.get_fields(include_hidden=True) if each.one_to_many
         ]
-        rows = [model._default_manager.filter(unexpired(), role=self) for model in givers if Expiring in model.__mro__]
-        return [end for each in rows for end in each.values_list("expires_at", flat=True).distinct()]
+        return [end for model in givers if hasattr(model, "ends_for") for end in model.ends_for(self)]
 
     def snapshot(self) -> Snapshot:
         return {**super().snapshot(), "permissions": sorted(self.permissions)}
@@ -202,6 +201,11 @@ class Expiring(models.Model):
 
     class Meta:
         abstract = True
+
+    @classmethod
+    def ends_for(cls, role: Role) -> Iterable[datetime | None]:
+        rows: Any = cls._default_manager
+        return list(rows.filter(unexpired(), role=role).values_list("expires_at", flat=True).distinct())
 
     @property
     def is_live(self) -> bool:

@@ -49,6 +49,8 @@ def explain(actor: Actor, problem: Problem) -> dict[str, Any]:
             "kind": problem.obj.kind_label,
             "wish": _wish(problem),
             "team": problem.obj.responsible_team,
+            # A member's seat does not open a team that its managers run.
+            "seat_in": None if getattr(problem.obj, "managers_only", False) else problem.obj.responsible_team,
             "owner": actor.member.account.owner,
         }
     return {"form": "plain", "detail": problem.detail}

@@ -7,6 +7,7 @@ from django.utils import timezone
 from accounts.actor import Actor
 from accounts.models import Member, Purpose
 from governance.requests.services import request_access
+from governance.standing.services import create_approval
 from members.services import keys, lifecycle
 from rbac import presets
 from rbac.catalogue import Preset
@@ -17,6 +18,7 @@ from resources.models import Calendar, Channel, Integration, Mapping, Schedule, 
 from resources.services import create_resource
 from sso.services import add_mapping, create_provider
 from teams.models import Team
+from teams.seats import set_seat
 
 ZONE = "Europe/Berlin"
 SERVICES = [("checkout", "payments", "1"), ("refunds", "payments", "2"), ("postgres", "platform", "1")]
@@ -53,6 +55,17 @@ def create(operator: Actor, people: dict[str, Member], teams: dict[str, Team]) -
         role=presets.get(operator.account_id, Preset.RESPONDER),
         reason="I join the rotation next month.",
     )
+    create_approval(
+        actor=operator,
+        name="Payments on-call may fix the platform",
+        team=teams["Platform"],
+        members=[people["responder"], people["payments"]],
+        schedule=Schedule.objects.get(team=teams["Payments"]),
+        grace_minutes=30,
+    )
+    admin = presets.get(operator.account_id, Preset.ADMIN)
+    create_approval(actor=operator, name="Emergency Admin", role=admin, members=[people["platform"]], max_hours=2)
+    set_seat(actor=operator, team=teams["Platform"], member=people["security"], level="observer")
     provider = create_provider(
         actor=operator, name="Company login", address="https://login.lantern.example", client_id="twokey"
     )

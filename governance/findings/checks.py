@@ -18,6 +18,7 @@ from common.errors import NotFound
 from common.tables.writer import csv_lines
 from common.text import moment, some
 from governance.findings import leftovers
+from governance.requests.services import unseen
 from rbac import catalogue, policy
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, queries
@@ -77,6 +78,13 @@ def findings(actor: Actor) -> list[Finding]:
     idle = leftovers.idle_in_layers(account)
     active_members = Seat.objects.working().filter(team=OuterRef("pk"), member__status=Status.ACTIVE)
     return [
+        finding(
+            "break-glass-unseen",
+            _("Break-glass uses that nobody has looked at"),
+            _("Someone who could have approved each reads its reason, and marks it as looked at."),
+            unseen(account).select_related("requester", "role", "team"),
+            lambda each: Item(each.target, _until(each.requester, each), f"{reverse('access_requests')}#taken"),
+        ),
         finding(
             "orphaned-resources",
             _("Resources with no active insider but the owner"),

@@ -2,7 +2,7 @@ from typing import Any
 
 from django_filters import BooleanFilter, ChoiceFilter, FilterSet
 from drf_spectacular.utils import extend_schema
-from rest_framework import mixins, status
+from rest_framework import mixins, serializers, status
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -21,11 +21,17 @@ class RequestSerializer(ModelSerializer[AccessRequest]):
     role = optional_reference()
     team = optional_reference()
     resource = optional_reference()
+    waits = serializers.BooleanField(
+        required=False, write_only=True, help_text="For a person's answer, even where a standing approval would do."
+    )
 
     class Meta:
         model = AccessRequest
-        read_only_fields = ("requester", "status", "created_at", "decided_by", "decided_at", "expires_at", "note")
-        fields = ("id", "role", "team", "resource", "level", "reason", "duration_hours", *read_only_fields)
+        read_only_fields = (
+            *("requester", "status", "created_at", "decided_by", "decided_at", "expires_at", "note"),
+            *("standing_approval", "is_break_glass", "seen_by", "seen_at"),
+        )
+        fields = ("id", "role", "team", "resource", "level", "reason", "duration_hours", "waits", *read_only_fields)
 
 
 class ApprovalSerializer(ModelSerializer[AccessRequest]):
@@ -57,7 +63,10 @@ class RequestViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DeclaredV
     filterset_class = RequestFilters
     pagination_class = NewestFirst
     search_fields = ("reason", "requester__email")
-    needs = {"create": Action.CREATE, **dict.fromkeys(("list", "retrieve", "approve", "deny", "withdraw"), Action.VIEW)}
+    needs = {
+        "create": Action.CREATE,
+        **dict.fromkeys(("list", "retrieve", "approve", "deny", "withdraw", "acknowledge"), Action.VIEW),
+    }
 
     def for_display(self, queryset: Any) -> Any:
         return services.visible(self.actor)
@@ -66,7 +75,10 @@ class RequestViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DeclaredV
         return [self.get_object().target] if self.detail else []
 
     def create(self, request: Request) -> Response:
-        """Ask for one of a `role`, a place in a `team`, or a share of a `resource`."""
+        """Ask for one of a `role`, a place in a `team`, or a share of a `resource`.
+
+        A standing approval answers at once. With no `duration_hours`, it gives as long as it can.
+        """
         made = services.request_access(actor=self.actor, **self.body(RequestSerializer))
         return Response(RequestSerializer(made).data, status.HTTP_201_CREATED)
 
@@ -84,6 +96,12 @@ class RequestViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DeclaredV
     @action(["POST"], detail=True)
     def withdraw(self, request: Request, pk: str) -> Response:
         return self.answer(services.withdraw)
+
+    @extend_schema(request=DenialSerializer)
+    @action(["POST"], detail=True)
+    def acknowledge(self, request: Request, pk: str) -> Response:
+        """Say that you have looked at a break-glass use."""
+        return self.answer(services.acknowledge, **self.body(DenialSerializer))
 
     def answer(self, service: Any, **fields: Any) -> Response:
         return Response(RequestSerializer(service(actor=self.actor, request=self.get_object(), **fields)).data)

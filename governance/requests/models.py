@@ -12,11 +12,10 @@ from audit import log as audit
 from audit.models import AuditEvent
 from common.errors import invalid
 from common.models import Editable
+from governance.standing.models import HOURS_IN_A_YEAR, StandingApproval
 from rbac.models import Role
 from resources.base.models import Level, Resource
 from teams.models import Team
-
-HOURS_IN_A_YEAR = 366 * 24
 
 
 class State(models.TextChoices):
@@ -48,6 +47,12 @@ class AccessRequest(Editable):
     #: Of what it gave, once it is approved.
     expires_at = models.DateTimeField(null=True, editable=False)
     note = models.TextField(max_length=1000, blank=True)
+    #: Which approved it, in place of `decided_by`.
+    standing_approval = models.ForeignKey(StandingApproval, models.SET_NULL, null=True, related_name="uses")
+    is_break_glass = models.BooleanField(default=False, db_default=False)
+    #: Who has looked at a break-glass use since.
+    seen_by = models.ForeignKey(Member, models.PROTECT, null=True, related_name="+", db_index=False)
+    seen_at = models.DateTimeField(null=True)
 
     editable = ("level", "reason", "duration_hours", "note")
 
@@ -73,6 +78,7 @@ class AccessRequest(Editable):
     def event(self, actor: Actor, verb: str) -> AuditEvent:
         """Against what is asked for, so that a request for a private resource is as hidden as it is."""
         facts = {name: value for name, value in self.snapshot().items() if value}
+        facts |= {"until": self.expires_at, "standing_approval": self.standing_approval and self.standing_approval.name}
         about = {"request": self.pk, "requester": self.requester.email, **facts}
         return audit.event(actor, f"access_request.{verb}", self.target, after=about)
 

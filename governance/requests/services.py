@@ -17,8 +17,10 @@ from audit import log as audit
 from common import context, mail
 from common.errors import Conflict, NotFound, Refusal, TooManyRequests, invalid
 from governance.requests.models import AccessRequest, State
+from governance.standing.models import StandingApproval
+from governance.standing.offers import Offer, holds_until, offers
 from rbac import policy
-from rbac.models import FROM_DIRECTORY, Role, Source, SourceType, unexpired
+from rbac.models import FROM_DIRECTORY, Role, Source, SourceType, last_moment, unexpired
 from rbac.policy import Action, Ref, guards
 from rbac.services.assignments import give_roles
 from resources import shares
@@ -50,6 +52,11 @@ def inbox_size(actor: Actor) -> int:
     return inbox(actor).count() if _waiting(actor).exists() else 0
 
 
+def unseen(account_id: int) -> QuerySet[AccessRequest]:
+    """Break-glass uses that nobody has looked at."""
+    return AccessRequest.objects.filter(account=account_id, status=State.APPROVED, is_break_glass=True, seen_at=None)
+
+
 def visible(actor: Actor) -> QuerySet[AccessRequest]:
     """Its author, and those who can answer it. Readers of the audit log see it there."""
     requests = policy.scope(actor, Action.VIEW, AccessRequest.objects.all())
@@ -66,8 +73,15 @@ def grantors(request: AccessRequest) -> QuerySet[Member]:
 
 @account_write
 def request_access(
-    *, actor: Actor, role: Ref | None = None, team: Ref | None = None, resource: Ref | None = None, **fields: Any
+    *,
+    actor: Actor,
+    role: Ref | None = None,
+    team: Ref | None = None,
+    resource: Ref | None = None,
+    waits: bool = False,
+    **fields: Any,
 ) -> AccessRequest:
+    """Where a standing approval allows it, it is approved at once, unless it `waits` for a person."""
     policy.require(actor, Action.CREATE, AccessRequest)
     guards.require_self_service(actor)
     if [role, team, resource].count(None) != 2:
@@ -79,16 +93,42 @@ def request_access(
     }
     request = AccessRequest(account_id=actor.account_id, requester=actor.member, **target)
     request.assign({"level": "change" if resource else "", **fields})
-    mine = AccessRequest.objects.filter(requester=actor.member)
-    if mine.filter(status=State.PENDING, level=request.level, **target).exists():
-        raise Conflict(_("You have already asked for this."), code="already_requested")
     if actor.member.is_owner or _holds_until(request, None):
-        raise Conflict(_("You already have this."), code="already_held")
-    if mine.filter(created_at__gt=timezone.now() - timedelta(hours=1)).count() >= MOST_AN_HOUR:
-        raise TooManyRequests(_("You can make %(most)d requests an hour.") % {"most": MOST_AN_HOUR}, retry_after=3600)
+        raise _already_held()
+    if not waits and (
+        found := offers(actor.member, Q(role=request.role, team=request.team), hours=request.duration_hours)
+    ):
+        return _take(actor, request, found[0])
+    if actor.member.access_requests.filter(status=State.PENDING, level=request.level, **target).exists():
+        raise Conflict(_("You have already asked for this."), code="already_requested")
+    _open(actor, request)
+    _mail_on_commit("access_requested", request, _first_grantors(request))
+    return request
+
+
+@account_write
+def take_access(*, actor: Actor, approval: StandingApproval, reason: str) -> AccessRequest:
+    """All that this one offers. It never becomes a request that waits."""
+    policy.require(actor, Action.VIEW, approval)
+    guards.require_self_service(actor)
+    if not (found := offers(actor.member, Q(pk=approval.pk))):
+        message = _("You cannot take this now. It is for those whom it names, while they are on call if it says so.")
+        raise Conflict(message, code="not_eligible")
+    request = AccessRequest(account_id=actor.account_id, requester=actor.member, role=approval.role, team=approval.team)
+    request.assign({"reason": reason})
+    return _take(actor, request, found[0])
+
+
+@account_write
+def acknowledge(*, actor: Actor, request: AccessRequest, note: str = "") -> AccessRequest:
+    """Someone who could have approved a break-glass use says that they have looked at it."""
+    _require_grantor(actor, request)
+    if not request.is_break_glass or request.seen_at:
+        raise Conflict(_("This is not a break-glass use that waits to be looked at."), code="already_decided")
+    request.assign({"note": note})
+    request.seen_by, request.seen_at = actor.member, timezone.now()
     request.save()
-    audit.append([request.event(actor, "create")])
-    _mail_on_commit("access_requested", request, list(grantors(request).order_by("is_owner", "pk")[:MOST_MAILED]))
+    audit.append([request.event(actor, "acknowledge")])
     return request
 
 
@@ -102,17 +142,8 @@ def approve(*, actor: Actor, request: AccessRequest, **fields: Any) -> AccessReq
     end = timezone.now() + timedelta(hours=request.duration_hours) if request.duration_hours else None
     request.expires_at = end
     _close(actor, request, State.APPROVED, "approve")
-    if _holds_until(request, end, ~FROM_DIRECTORY):
-        return request  # someone has given it since they asked
-    source, member = Source(SourceType.REQUEST, request.pk), request.requester
-    if request.role:
-        give_roles(actor=actor, roles={member: [request.role]}, expires_at=end, source=source)
-    elif request.team:
-        teams.add_members(actor=actor, members={request.team: [member]}, source=source, terms=Terms(expires_at=end))
-    else:
-        shares.share(
-            actor=actor, resource=request.target, member=member, level=request.level, expires_at=end, source=source
-        )
+    if not _holds_until(request, end, ~FROM_DIRECTORY):  # or someone has given it since they asked
+        _give(actor, request)
     return request
 
 
@@ -133,6 +164,11 @@ def withdraw(*, actor: Actor, request: AccessRequest) -> AccessRequest:
 
 
 def require_may_decide(actor: Actor, request: AccessRequest) -> None:
+    _require_grantor(actor, request)
+    _require_waiting(request)
+
+
+def _require_grantor(actor: Actor, request: AccessRequest) -> None:
     if request.account_id != actor.account_id:
         raise NotFound
     if actor.member == request.requester:
@@ -141,7 +177,50 @@ def require_may_decide(actor: Actor, request: AccessRequest) -> None:
         policy.require_may_give(actor, [request.role], [request.requester])
     else:
         policy.require(actor, Action.CHANGE if request.team else Action.SHARE, request.target)
-    _require_waiting(request)
+
+
+def _open(actor: Actor, request: AccessRequest) -> None:
+    """Those that wait are counted apart, so that they cannot use up an emergency's."""
+    lately = actor.member.access_requests.filter(created_at__gt=timezone.now() - timedelta(hours=1))
+    if lately.filter(standing_approval__isnull=request.standing_approval is None).count() >= MOST_AN_HOUR:
+        raise TooManyRequests(_("You can make %(most)d requests an hour.") % {"most": MOST_AN_HOUR}, retry_after=3600)
+    request.save()
+    audit.append([request.event(actor, "create")])
+
+
+def _take(actor: Actor, request: AccessRequest, offer: Offer) -> AccessRequest:
+    """Whoever made the standing approval could give this for good, so it acts with the owner's authority."""
+    if _holds_until(request, offer.until):
+        raise _already_held()
+    request.standing_approval, request.is_break_glass = offer.approval, offer.is_break_glass
+    request.status, request.decided_at, request.expires_at = State.APPROVED, timezone.now(), offer.until
+    _open(actor, request)
+    readers = _first_grantors(request)
+    deputy = Actor(actor.member.account.owner, agent="standing approval", writing_since=actor.writing_since)
+    audit.append([request.event(deputy, "approve")])
+    _give(deputy, request)
+    _mail_on_commit("access_taken", request, readers)
+    return request
+
+
+def _give(actor: Actor, request: AccessRequest) -> None:
+    source, member, end = Source(SourceType.REQUEST, request.pk), request.requester, request.expires_at
+    if request.role:
+        give_roles(actor=actor, roles={member: [request.role]}, expires_at=end, source=source)
+    elif request.team:
+        teams.add_members(actor=actor, members={request.team: [member]}, source=source, terms=Terms(expires_at=end))
+    else:
+        shares.share(
+            actor=actor, resource=request.target, member=member, level=request.level, expires_at=end, source=source
+        )
+
+
+def _first_grantors(request: AccessRequest) -> list[Member]:
+    return list(grantors(request).order_by("is_owner", "pk")[:MOST_MAILED])
+
+
+def _already_held() -> Conflict:
+    return Conflict(_("You already have this."), code="already_held")
 
 
 def _waiting(actor: Actor) -> QuerySet[AccessRequest]:
@@ -154,12 +233,10 @@ def _require_waiting(request: AccessRequest) -> None:
 
 
 def _holds_until(request: AccessRequest, end: Any, *sources: Q) -> bool:
-    member, lasting = request.requester, unexpired(end) if end else Q(expires_at=None)
-    if request.team:
-        return member.seats.working().filter(lasting, *sources, team=request.team).exists()
-    if request.role:
-        return member.role_assignments.filter(lasting, *sources, role=request.role).exists()
-    return member.shares.filter(lasting, *sources, resource=request.resource, level=request.level).exists()
+    if not request.resource:
+        return holds_until(request.requester, request.target, end, *sources)
+    shared = request.requester.shares.filter(*sources, resource=request.resource, level=request.level)
+    return shared.filter(unexpired(last_moment(end))).exists()
 
 
 def _close(actor: Actor, request: AccessRequest, status: State, verb: str) -> AccessRequest:

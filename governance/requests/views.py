@@ -1,12 +1,14 @@
+from datetime import timedelta
 from typing import Any
 
 from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.db.models import Exists, OuterRef
+from django.db.models import Case, Exists, OuterRef, Q, When
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 from django.views.decorators.http import require_POST
@@ -14,11 +16,13 @@ from django.views.decorators.http import require_POST
 from accounts.actor import Actor
 from accounts.authentication import actor_of
 from common.api.fields import parse_id
+from common.text import moment
 from governance.objects import find_object
 from governance.requests import services
-from governance.requests.models import AccessRequest
+from governance.requests.models import AccessRequest, State
+from governance.standing.models import StandingApproval
 from rbac import policy
-from rbac.console.forms import Form, posted, reporting
+from rbac.console.forms import Form, own_page, posted, reporting
 from rbac.models import Role
 from rbac.policy import Action
 from rbac.routes import any_member, needs
@@ -72,7 +76,13 @@ class RequestForm(Form):
             "resource": wish.resource,
             "reason": data["reason"],
             "duration_hours": data["duration_hours"],
+            "waits": data["duration_hours"] is None,
         }
+
+
+class ReasonForm(Form):
+    reason = forms.CharField(label=gettext_lazy("Reason"), max_length=1000)
+    next = forms.CharField(widget=forms.HiddenInput, required=False)
 
 
 class DecisionForm(Form):
@@ -101,6 +111,7 @@ def access_requests(request: HttpRequest) -> HttpResponse:
         "title": _("Access requests"),
         "page": inbox,
         "inbox": [(each, DecisionForm(actor=actor, asked=each)) for each in inbox],
+        "taken": _taken_lately(actor).select_related(*related, "seen_by")[:PAGE],
         "mine": mine[: 2 * PAGE],
     }
     return render(request, "governance/requests.html", context)
@@ -112,8 +123,10 @@ def new_request(request: HttpRequest) -> HttpResponse:
     form = RequestForm(posted(request), actor=actor, wishes=_wishes(actor, request.GET))
     if form.is_valid():
         with reporting(request, form):
-            services.request_access(actor=actor, **form.values())
-            messages.success(request, _("Your request has gone to those who can grant it."))
+            made = services.request_access(actor=actor, **form.values())
+            messages.success(
+                request, _taken(made) if made.expires_at else _("Your request has gone to those who can grant it.")
+            )
             return redirect("access_requests")
     context = {
         "title": _("Request access"),
@@ -122,6 +135,32 @@ def new_request(request: HttpRequest) -> HttpResponse:
         "cancel": reverse("access_requests"),
     }
     return render(request, "form_page.html", context)
+
+
+@needs(None, "access_request.create")
+def take_access(request: HttpRequest, pk: int) -> HttpResponse:
+    actor = actor_of(request)
+    approval = policy.find(actor, Action.VIEW, StandingApproval.objects.all(), pk)
+    form = ReasonForm(posted(request), actor=actor)
+    if form.is_valid():
+        with reporting(request, form):
+            made = services.take_access(actor=actor, approval=approval, reason=form.cleaned_data["reason"])
+            messages.success(request, _taken(made))
+            return redirect(own_page(form.cleaned_data["next"]) or "overview")
+    context = {"title": _("Take access"), "text": approval.gives, "form": form, "submit": _("Take access")}
+    return render(request, "form_page.html", {**context, "cancel": reverse("overview")})
+
+
+def _taken(made: Any) -> str:
+    return _("%(what)s is yours until %(end)s.") % {"what": made.wish, "end": moment(made.expires_at)}
+
+
+def _taken_lately(actor: Actor) -> Any:
+    """By others, without waiting. Those that nobody has looked at come first, however old."""
+    unseen = Q(is_break_glass=True, seen_at=None)
+    lately = Q(status=State.APPROVED, decided_by=None, created_at__gt=timezone.now() - timedelta(days=14))
+    found = AccessRequest.objects.filter(unseen | lately, services.grantable(actor), account=actor.account_id)
+    return found.order_by(Case(When(unseen, then=0), default=1), "-pk")
 
 
 def _wishes(actor: Actor, query: Any) -> list[AccessRequest]:
@@ -154,6 +193,10 @@ def decide(request: HttpRequest, pk: int, verb: str) -> HttpResponse:
         )
     elif verb == "deny":
         services.deny(actor=actor, request=asked, note=form.cleaned_data["note"])
+    elif verb == "acknowledge":
+        services.acknowledge(actor=actor, request=asked, note=form.cleaned_data["note"])
+        messages.success(request, _("Marked as looked at."))
+        return redirect("access_requests")
     else:
         services.withdraw(actor=actor, request=asked)
     messages.success(request, _("The request is now: %(status)s.") % {"status": asked.get_status_display().lower()})

@@ -10,7 +10,6 @@ from django.core.exceptions import ValidationError
 from django.db.models import ProtectedError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 from django_stubs_ext import StrOrPromise
@@ -24,7 +23,7 @@ from common.models import Editable, kind_of
 from common.text import listed
 from rbac import attempts, impact, policy
 from rbac.console.base import ListAdmin
-from rbac.console.forms import Form, ObjectForm, posted, reporting
+from rbac.console.forms import Form, ObjectForm, own_page, posted, reporting
 from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.console.review import ACCESS_FIELDS, save_or_review, unconfirmed
@@ -121,7 +120,7 @@ class PolicyAdmin(ListAdmin[E]):
 
     def back_to(self, request: HttpRequest, obj: E) -> HttpResponse:
         """To the object, unless the write has just hidden it from its author."""
-        if url_has_allowed_host_and_scheme(target := request.POST.get("next", ""), None) and target.startswith("/"):
+        if target := own_page(request.POST.get("next", "")):
             return redirect(target)
         actor = actor_of(request)
         if not policy.allows(actor, Action.VIEW, self.model):

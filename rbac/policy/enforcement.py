@@ -9,10 +9,12 @@ from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from common.errors import NotFound, Refusal, invalid
+from common.models import kind_of
 from rbac import catalogue
+from rbac.kinds import Kind
 from rbac.models import Guarded, Reach
 from rbac.policy import guards, queries
-from rbac.policy.decisions import Reason, Subject, decide, spans_kinds
+from rbac.policy.decisions import Reason, Subject, decide, holds, spans_kinds
 from rbac.policy.rules import Action
 from rbac.policy.sets import reachable, scope
 from rbac.refusals import MissingDataPermission, MissingPermission
@@ -27,6 +29,19 @@ Ref = models.Model | int
 def require(actor: Actor, action: str, subject: Subject) -> None:
     require_keys(actor, action, subject)
     guards.check(actor, action, subject)
+    if action is not Action.VIEW and not isinstance(subject, Kind) and kind_of(subject) == "standing_approval":
+        _require_may_give_its_access(actor, subject)
+
+
+def _require_may_give_its_access(actor: Actor, approval: Any) -> None:
+    """Its keys are those of the role or the team that it is about."""
+    if isinstance(approval, type):
+        if not holds(actor, "teams.manage"):
+            guards.require_permission(actor, "members.manage")
+    elif approval.role:
+        guards.require_may_give(actor, [approval.role])
+    else:
+        require_keys(actor, Action.CHANGE, approval.team)
 
 
 def require_keys(actor: Actor, action: str, subject: Subject) -> None:

@@ -14,6 +14,7 @@ RULES.update(
     account={Action.VIEW: Rule("sso.read"), Action.CHANGE: Rule("sso.manage")},
     provider=managed_rules("sso.read", "sso.manage"),
     access_request={Action.VIEW: Rule(None), Action.CREATE: Rule(None)},
+    standing_approval=dict.fromkeys((Action.VIEW, Action.CREATE, Action.CHANGE, Action.DELETE), Rule(None)),
     audit_event={Action.VIEW: Rule("audit.read")},
 )
 

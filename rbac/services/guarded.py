@@ -1,6 +1,7 @@
 """What teams and resources have in common."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 from django.db import models
@@ -70,20 +71,21 @@ def delete_unreferenced(actor: Actor, obj: Guarded, row: models.Model, **more: A
 
 
 def _in_use(actor: Actor, obj: Guarded, rows: Iterable[models.Model]) -> Conflict:
-    """Names the resources that the actor may view, and counts the rest."""
-    users: list[Any] = [getattr(row, "resource", row) for row in rows]
-    ids = sorted({user.pk for user in users})
-    everything = grants.tables(users[0].__class__).model.objects
-    visible = [
-        user for batch in batches(ids) for user in policy.scope(actor, Action.VIEW, everything.filter(pk__in=batch))
-    ]
+    """Names those that the actor may view, and counts the rest."""
+    users = sorted({getattr(row, "resource", row) for row in rows}, key=lambda user: (kind_of(user), user.pk))
+    visible: list[Any] = []
+    for model, group in groupby(users, lambda user: Guarded if isinstance(user, Guarded) else type(user)):
+        same = list(group)
+        table = grants.tables(same[0].__class__).model if model is Guarded else model
+        visible += policy.scope(actor, Action.VIEW, table._default_manager.filter(pk__among=[each.pk for each in same]))
+    visible.sort(key=lambda user: user.pk)
     names = [f"{user.kind_label} “{user}”" for user in visible[:MOST_NAMED]]
-    if others := len(ids) - len(names):
+    if others := len(users) - len(names):
         names.append((_("%(count)d more") if names else _("%(count)d that you may not view")) % {"count": others})
     return Conflict(
         _("“%(name)s” is still in use by: %(users)s. Move or change those first.")
         % {"name": obj, "users": listed(names)},
         code="in_use",
         referrers=[{"kind": user.kind, "id": user.pk, "name": user.name} for user in visible[:200]],
-        hidden_referrers=len(ids) - len(visible),
+        hidden_referrers=len(users) - len(visible),
     )

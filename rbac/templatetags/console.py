@@ -1,7 +1,7 @@
 """Tags and filters that every template has."""
 
 import json
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from django import forms, template
@@ -25,7 +25,16 @@ def button(label: Any, url: str = "", refusal: Refusal | None = None, style: str
 
 @register.inclusion_tag("prompt/body.html", takes_context=True)
 def explain(context: template.Context, problem: Problem) -> dict[str, Any]:
-    return prompt.explain(context["request"].actor, problem)
+    return {"request": context["request"], **prompt.explain(context["request"].actor, problem)}
+
+
+@register.filter
+def near(when: datetime) -> str:
+    """No more of a time than it takes to tell it from now: 09:00, or Friday 09:00."""
+    local, distance = timezone.localtime(when), abs(when - timezone.now())
+    if timedelta(0) <= when - timezone.now() < timedelta(days=1) or local.date() == timezone.localdate():
+        return formats.date_format(local, "H:i")
+    return formats.date_format(local, "l H:i" if distance < timedelta(days=6) else "SHORT_DATETIME_FORMAT")
 
 
 @register.filter

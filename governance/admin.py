@@ -1,0 +1,5 @@
+"""Django finds the admins here."""
+
+from governance.standing.admin import StandingApprovalAdmin
+
+__all__ = ["StandingApprovalAdmin"]

@@ -1,0 +1,78 @@
+from typing import Any
+
+from django.contrib import admin
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from accounts.actor import Actor
+from accounts.models import Member
+from common.text import some
+from governance.standing import services
+from governance.standing.models import StandingApproval
+from rbac.console.editing import PolicyAdmin
+from rbac.console.forms import ObjectForm
+from rbac.console.pickers import ReferenceField, ReferencesField
+from rbac.models import Role
+from resources.models import Schedule
+from teams.models import Team
+
+
+class StandingApprovalForm(ObjectForm[StandingApproval]):
+    role = ReferenceField(Role, label=gettext_lazy("A role"), required=False)
+    team = ReferenceField(Team, only="insider", label=gettext_lazy("Or a place in a team"), required=False)
+    members = ReferencesField(Member, label=gettext_lazy("Who may take it"), required=False)
+    schedule = ReferenceField(
+        Schedule,
+        label=gettext_lazy("Only while on call in"),
+        required=False,
+        help_text=gettext_lazy("With no schedule it is break-glass access, and someone should look at each use."),
+    )
+
+    field_order = ("name", "description", "role", "team", "members", "schedule")
+
+    class Meta(ObjectForm.Meta):
+        model = StandingApproval
+        fields = StandingApproval.editable
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not self.is_new:
+            self.initial |= {name: getattr(self.instance, f"{name}_id") for name in services.REFERENCES}  # type: ignore[operator]
+            self.initial["members"] = self.instance.member_ids
+
+
+@admin.register(StandingApproval)
+class StandingApprovalAdmin(PolicyAdmin[StandingApproval]):
+    form = StandingApprovalForm
+    blurb = gettext_lazy("Access that named members can take at once, while on call or in an emergency.")
+    list_display = ("name", "what", "when", "who", "max_hours")
+    list_select_related = ("role", "team")
+    search_fields = ("name", "description")
+    ordering = ("name",)
+
+    def for_display(self, actor: Actor, queryset: Any) -> Any:
+        return queryset.prefetch_related("members")
+
+    @admin.display(description=gettext_lazy("Gives"))
+    def what(self, approval: StandingApproval) -> str:
+        return approval.gives
+
+    @admin.display(description=gettext_lazy("When"))
+    def when(self, approval: StandingApproval) -> str:
+        return _("While on call") if approval.schedule_id else _("Break-glass")
+
+    @admin.display(description=gettext_lazy("Members"))
+    def who(self, approval: StandingApproval) -> str:
+        return some(approval.people, 3)
+
+    def create_object(self, actor: Actor, values: dict[str, Any]) -> StandingApproval:
+        return services.create_approval(actor=actor, **values)
+
+    def update_object(self, actor: Actor, obj: StandingApproval, values: dict[str, Any]) -> None:
+        services.update_approval(actor=actor, approval=obj, **values)
+
+    def delete_object(self, actor: Actor, obj: StandingApproval) -> None:
+        services.delete_approval(actor=actor, approval=obj)
+
+    def consequence(self, obj: StandingApproval) -> str:
+        return _("Whoever is using it loses that access at once.")

@@ -1,0 +1,59 @@
+"""Ending early what a standing approval gave."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from accounts.actor import Actor
+from audit import log as audit
+from governance.requests.models import AccessRequest
+from governance.standing.offers import end_of_shift
+from rbac.models import RoleAssignment, Source, SourceType
+from resources.models import Calendar, Schedule
+from teams.models import Seat
+
+
+def in_use(*conditions: Q, **named: Any) -> QuerySet[AccessRequest]:
+    running = AccessRequest.objects.filter(*conditions, expires_at__gt=timezone.now(), **named)
+    return running.select_related("requester", "standing_approval__schedule")
+
+
+def shorten(actor: Actor, request: AccessRequest, end: datetime) -> None:
+    if request.expires_at is None or request.expires_at <= end:
+        return
+    for model in (RoleAssignment, Seat):
+        given = model.objects.filter(Source(SourceType.REQUEST, request.pk).rows(), member=request.requester_id)
+        given.filter(expires_at__gt=end).update(expires_at=end)
+    request.expires_at = end
+    request.save(update_fields=["expires_at"])
+    audit.append([request.event(actor, "end")])
+
+
+@contextmanager
+def following_shifts(actor: Actor, resource: Schedule | Calendar, values: dict[str, Any]) -> Iterator[None]:
+    """A shift that now ends sooner takes its access along. One that is taken away outright has no grace."""
+    now = timezone.now()
+    uses = list(in_use(standing_approval__schedule__in=_schedules(resource))) if resource.pk else []
+    before = [_end(each, now) for each in uses]
+    yield
+    now = timezone.now()  # since the edit holds from a moment within the block
+    for request, was in zip(uses, before, strict=True):
+        if (end := _end(request, now)) < was:
+            grace = timedelta(minutes=request.standing_approval.grace_minutes)  # type: ignore[union-attr]
+            shorten(actor, request, end + grace if end > now else now)
+
+
+def _schedules(resource: Schedule | Calendar) -> QuerySet[Schedule]:
+    if isinstance(resource, Schedule):
+        return Schedule.objects.filter(pk=resource.pk)
+    return Schedule.objects.filter(Q(layers__calendar=resource) | Q(former_layers__calendar=resource))
+
+
+def _end(request: Any, now: datetime) -> datetime:
+    if request.expires_at <= now:
+        return now
+    return end_of_shift(request.standing_approval.schedule, request.requester, now, request.expires_at)

@@ -1,0 +1,83 @@
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import Q
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from accounts.actor import Actor
+from accounts.models import Member
+from audit import log as audit
+from audit.models import AuditEvent
+from common.models import Snapshot
+from rbac.models import Named, Role
+from resources.models import Schedule
+from teams.models import Team
+
+HOURS_IN_A_YEAR = 366 * 24
+MINUTES_IN_A_DAY = 24 * 60
+
+
+class StandingApproval(Named):
+    """Its members may have a role, or a seat in a team, without waiting for anyone."""
+
+    kind = "standing_approval"
+    kind_label = _("standing approval")
+
+    role = models.ForeignKey(Role, models.CASCADE, null=True, related_name="+")
+    team = models.ForeignKey(Team, models.CASCADE, null=True, related_name="+")
+    members = models.ManyToManyField(Member, related_name="standing_approvals")
+    #: Protected, since without it this would become break-glass access.
+    schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, related_name="+")
+    max_hours = models.PositiveIntegerField(
+        _("hours at most"), default=12, validators=[MinValueValidator(1), MaxValueValidator(HOURS_IN_A_YEAR)]
+    )
+    grace_minutes = models.PositiveIntegerField(
+        _("minutes of grace"),
+        default=0,
+        validators=[MaxValueValidator(MINUTES_IN_A_DAY)],
+        help_text=_("How long it lasts after the end of the shift."),
+    )
+
+    editable = (*Named.editable, "max_hours", "grace_minutes")
+
+    class Meta:
+        verbose_name = _("standing approval")
+        default_permissions = ()
+        constraints = (models.CheckConstraint(condition=Q(role=None) ^ Q(team=None), name="approval_has_one_target"),)
+
+    @classmethod
+    def ends_for(cls, role: Role) -> Iterable[datetime | None]:
+        """It can be used again and again, and so gives the role for good."""
+        return [None] if cls.objects.filter(role=role).exists() else []
+
+    @property
+    def target(self) -> Any:
+        return self.role or self.team
+
+    @property
+    def gives(self) -> str:
+        text = gettext("The role %(name)s") if self.role else gettext("A place in the team %(name)s")
+        return text % {"name": self.target}
+
+    @property
+    def people(self) -> list[Member]:
+        return sorted((each for each in self.members.all() if not each.is_gone), key=lambda each: each.pk)
+
+    @property
+    def member_ids(self) -> list[int]:
+        return [each.pk for each in self.people]
+
+    def snapshot(self) -> Snapshot:
+        return {
+            **super().snapshot(),
+            "role" if self.role else "team": self.target.name,
+            "members": sorted(each.email for each in self.people),
+            "schedule": self.schedule_id,
+        }
+
+    def ending(self, actor: Actor) -> AuditEvent:
+        return audit.event(actor, "standing_approval.delete", self, before=self.snapshot())
