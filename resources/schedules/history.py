@@ -22,6 +22,8 @@ YEAR = timedelta(days=366)
 
 @contextmanager
 def keeping_the_past(actor: Actor, schedule: Schedule, values: dict[str, Any]) -> Iterator[None]:
+    # Said in so many words, `now` also brings forward the edits that were waiting.
+    is_urgent = values.get("effective") == Effective.NOW
     effective = values.pop("effective", Effective.NOW)
     if effective not in Effective.values:
         raise invalid("effective", _("Choose now or next_handoff."))
@@ -34,7 +36,9 @@ def keeping_the_past(actor: Actor, schedule: Schedule, values: dict[str, Any]) -
     if has_past:  # or these are its first layers, which may begin when they like
         now = timezone.now()
         for old, new in _pairs(before, rotations(schedule.layers.all())):
-            _revise(schedule, old, new, now, waits=effective == Effective.NEXT_HANDOFF)
+            _revise(schedule, old, new, now, waits=effective == Effective.NEXT_HANDOFF, is_urgent=is_urgent)
+        if is_urgent:
+            schedule.former_layers.filter(effective_until__gt=now).update(effective_until=now)
         schedule.refresh_from_db(fields=["layers"])
 
 
@@ -64,7 +68,9 @@ def split(old: Rotation, now: datetime) -> None:
         type(layer)._default_manager.filter(pk=layer.pk).update(effective_from=now, offset=offset)
 
 
-def _revise(schedule: Schedule, old: Rotation | None, new: Rotation | None, now: datetime, *, waits: bool) -> None:
+def _revise(
+    schedule: Schedule, old: Rotation | None, new: Rotation | None, now: datetime, *, waits: bool, is_urgent: bool
+) -> None:
     if old is None:
         if new:
             _resume(new, now, new.place(new.number_at(now)) if new.layer.skips_uncovered else 0)
@@ -73,7 +79,8 @@ def _revise(schedule: Schedule, old: Rotation | None, new: Rotation | None, now:
         Layer.objects.filter(pk=new.layer.pk).update(
             origin=old.layer.lineage, effective_from=old.layer.effective_from, offset=old.layer.offset
         )
-    if new and _terms(old) == _terms(new):
+    is_overtaken = is_urgent and (old.layer.effective_from or now) > now
+    if new and _terms(old) == _terms(new) and not is_overtaken:
         if new.layer.position != old.layer.position and _began(old.layer) < now:
             _freeze(old, now)
             _resume(new, now, old.place(old.number_at(now)) if old.layer.skips_uncovered else old.layer.offset)
@@ -117,10 +124,12 @@ def _next_in_line(running: Rotation, switch: datetime, members: list[int]) -> in
 
 
 def _line_up(new: Rotation, switch: datetime, place: int) -> None:
-    """The member at `place` gets the first turn from `switch` on."""
+    """The member at `place` gets the first turn from `switch` on. The last hours of one do not count as a turn."""
     new.layer.effective_from, first = switch, switch
+    if new.next_handoff(switch) - switch < new.period / 2:
+        first = new.next_handoff(switch)
     if new.layer.skips_uncovered:
-        first = next((turn.start for turn in Rotation(new.layer, new.zone).turns(switch, switch + YEAR)), switch)
+        first = next((turn.start for turn in Rotation(new.layer, new.zone).turns(first, first + YEAR)), first)
     _line_up_at(new, switch, place, new.number_at(first))
 
 

@@ -282,3 +282,20 @@ def test_where_turns_are_skipped_those_that_are_served_go_round_in_order(cast, c
     in_order = list({rotation.number_at(turn.start): turn.member_id for turn in turns}.values())
     assert in_order == [rotation.members[n % 7] for n in range(len(in_order))]
     assert all(next(rotation.turns(turn.start, turn.end)) == turn for turn in reversed(turns[-9:]))
+
+
+@pytest.mark.parametrize(("names", "expected"), [("AC", "A"), ("", "-")])
+def test_now_brings_forward_an_edit_that_was_waiting(cast, daily, crew, names, expected):
+    schedule = daily("ABC")
+    layers = [{"id": schedule.layers.get().pk, "members": [crew[each] for each in names]}] if names else []
+    for effective in ("next_handoff", "now"):
+        update_resource(actor=cast.operator, resource=schedule, layers=layers, effective=effective)
+    assert served(schedule, range(3, 5)) == f"A {expected}"
+
+
+@pytest.mark.parametrize("hour", [8, 10])
+def test_moving_the_hand_off_costs_nobody_their_turn(cast, daily, hour):
+    schedule = daily("ABC")
+    layers = [{"id": schedule.layers.get().pk, "handoff_time": time(hour)}]
+    update_resource(actor=cast.operator, resource=schedule, layers=layers, effective="next_handoff")
+    assert served(schedule, range(4, 8)) == "B C A B"
