@@ -6,6 +6,7 @@ import zoneinfo
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import cache
+from urllib.parse import urlsplit
 
 from django.core.exceptions import ValidationError
 from django.utils import formats, timezone
@@ -30,7 +31,10 @@ def caseless(name: str) -> str:
 
 def is_web_address(text: str) -> bool:
     """Only these become links."""
-    return bool(re.match(r"https?://[^\s/?#\\]", text, re.IGNORECASE))
+    try:
+        return bool(re.match(r"https?://[^\s/?#\\]", text, re.IGNORECASE) and urlsplit(text).hostname)
+    except ValueError:
+        return False
 
 
 def validate_one_line(text: str) -> None:

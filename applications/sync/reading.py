@@ -59,6 +59,8 @@ def read(document: Any, application: Declaration, account_id: int) -> Call:
         delete[both].fault(_("“%(name)s” is among the objects too."), name=both)
     keep = {found for each in root["keep"].items(MOST_KEPT) if (found := each.text(255))}
     prune, force = root["prune"].flag(), root["force"].flag()
+    if prune and not (root["objects"].is_given or root["keep"].is_given):
+        root["objects"].fault(_("To prune, list the objects that stay, even if there are none."))
     root.raise_faults()
     return Call(application.kinds[str(kind)], objects, delete.keys(), keep, prune, force)
 
