@@ -28,7 +28,7 @@ from rbac.models import Reach, SeatLevel, SourceType
 from rbac.policy import Action
 from teams import leavers, services
 from teams.models import Seat, Team
-from teams.seats import set_seat
+from teams.seats import set_seat, standing_terms
 
 
 class TeamForm(ObjectForm[Team]):
@@ -177,7 +177,7 @@ class TeamAdmin(GuardedAdmin[Team]):
     def seat(self, request: HttpRequest, team: Team, member: int) -> HttpResponse:
         actor, review = actor_of(request), None
         holder = policy.find(actor, Action.VIEW, Member.objects.all(), member)
-        initial = team.seats.effective().filter(member=holder).values("level", "expires_at").first()
+        initial = standing_terms(team.seats.filter(member=holder))._asdict()
         form = TermsForm(posted(request), actor=actor, initial=initial)
         if form.is_valid():
             with reporting(request, form):

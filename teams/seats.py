@@ -16,11 +16,11 @@ from common.batches import copy_into, insert_rows
 from common.errors import invalid
 from common.text import with_end
 from rbac import policy
-from rbac.models import BY_HAND, SEAT_RANKS, SeatLevel, Source, SourceType, latest, outlasts
+from rbac.models import BY_HAND, SEAT_RANKS, SeatLevel, Source, SourceType, last_moment, latest, outlasts
 from rbac.policy import Action, Ref
 from rbac.refusals import Escalation
 from rbac.services.assignments import require_future
-from teams.models import Leaver, Membership, Seat, Team
+from teams.models import Leaver, Membership, Seat, SeatQuerySet, Team
 
 Pair = tuple[Team, int]
 
@@ -85,7 +85,9 @@ def set_seat(*, actor: Actor, team: Team, member: Ref, **changes: Any) -> Seat:
     [holder] = policy.resolve(actor, Member, [member], "member")
     theirs = team.seats.filter(member=holder)
     old, live = theirs.effective().first(), list(theirs.live())
-    terms = (Terms(old.level, old.expires_at) if old else USUAL)._replace(**changes)
+    if old and not changes:
+        return old
+    terms = standing_terms(theirs)._replace(**changes)
     if terms.level not in SEAT_RANKS:
         raise invalid("level", _("Choose observer, member or manager."))
     require_future(terms.expires_at)
@@ -109,6 +111,23 @@ def set_seat(*, actor: Actor, team: Team, member: Ref, **changes: Any) -> Seat:
         before = {"seat": f"{holder.email}: {old}"} if old else {}
         audit.record(actor, "team.set_seat", team, before=before, after={"seat": f"{holder.email}: {terms}"})
     return theirs.effective().get()
+
+
+def end_sooner(actor: Actor, seat: Seat, end: datetime) -> None:
+    """The caller has made its checks."""
+    before, seat.expires_at = f"{seat.member.email}: {seat}", end
+    seat.save(update_fields=["expires_at"])
+    _keep_in_step([(seat.team, seat.member_id)])
+    audit.record(
+        actor, "team.set_seat", seat.team, before={"seat": before}, after={"seat": f"{seat.member.email}: {seat}"}
+    )
+
+
+def standing_terms(seats: SeatQuerySet) -> Terms:
+    """What a change to one member's seat starts from. Access that was lent on request is not their standing."""
+    own = list(seats.exclude(source=SourceType.REQUEST, expires_at__isnull=False)) or list(seats.live())
+    best = max(own, key=lambda each: (each.is_live, SEAT_RANKS[each.level], last_moment(each.expires_at)), default=None)
+    return Terms(best.level, best.expires_at if best.is_live else None) if best else USUAL
 
 
 def unseat(actor: Actor, team: Team, members: Collection[int], source: Source = BY_HAND) -> None:
@@ -147,7 +166,7 @@ def _terms_beside(had: list[Seat], source: Source, asked: Terms, *, renews: bool
         return asked
     word, is_person = persons_word(had), source == BY_HAND
     if is_person and renews and not (word and word.is_live):
-        return asked
+        return asked._replace(level=min(asked.level, word.level, key=SEAT_RANKS.__getitem__)) if word else asked
     if any(_is_from(seat, source) for seat in had):
         return None
     if word is None:

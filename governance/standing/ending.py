@@ -11,6 +11,7 @@ from django.utils import timezone
 from accounts.actor import Actor
 from audit import log as audit
 from governance.requests.models import AccessRequest
+from governance.standing.gifts import end_gifts
 from governance.standing.offers import end_of_shift
 from rbac.models import RoleAssignment, Source, SourceType
 from resources.models import Calendar, Schedule
@@ -28,6 +29,7 @@ def shorten(actor: Actor, request: AccessRequest, end: datetime) -> None:
     for model in (RoleAssignment, Seat):
         given = model.objects.filter(Source(SourceType.REQUEST, request.pk).rows(), member=request.requester_id)
         given.filter(expires_at__gt=end).update(expires_at=end)
+    end_gifts(actor, request, end)
     request.expires_at = end
     request.save(update_fields=["expires_at"])
     audit.append([request.event(actor, "end")])

@@ -14,7 +14,7 @@ from resources.calendars.services import set_day
 from resources.models import Calendar, Schedule
 from teams.seats import set_seat
 from tests.cast import in_hours
-from tests.clients import admin_url, api, console, fields_named, refusal, submit
+from tests.clients import Api, admin_url, api, console, fields_named, refusal, submit
 from tests.factories import RoleFactory
 
 NOON, HANDOFF = datetime(2027, 3, 1, 12, tzinfo=UTC), datetime(2027, 3, 2, 9, tzinfo=UTC)
@@ -192,3 +192,37 @@ def test_it_never_shortens_what_someone_has(cast, approve):
     give_roles(actor=cast.operator, roles={cast.viewer: [cast.role("Admin")]}, expires_at=in_hours(5))
     approve(max_hours=1)
     assert refusal(ask(cast, cast.viewer)) == (409, "already_held")
+
+
+def test_a_role_that_was_passed_on_ends_with_the_access_that_it_came_from(cast, approve):
+    approval, give = approve(), f"roles/{cast.role('Admin').pk}/give/"
+    end = {"expires_at": ask(cast, cast.viewer).json()["expires_at"]}
+    for giver, taker in (
+        (cast.viewer, cast.viewer),
+        (cast.viewer, cast.nobody),
+        (cast.nobody, cast.outsider),
+        (cast.admin, cast.responder),
+    ):
+        assert api(giver).post(give, {"members": [taker.pk], **end}).status_code == 204
+    key = api(cast.viewer).post("api-keys/", {"name": "Directory", "purpose": "scim", **end}).json()["secret"]
+    api(cast.owner).delete(f"standing-approvals/{approval.pk}/")
+    assert [is_admin(each) for each in (cast.viewer, cast.nobody, cast.outsider, cast.responder)] == [False] * 3 + [
+        True
+    ]
+    assert Api(key).get("/scim/v2/Users").status_code == 401
+
+
+def test_a_seat_or_share_that_was_passed_on_ends_with_it_too(cast, approve):
+    approval, channel, client = approve(team=cast.team_a), cast.resource(is_private=True), api(cast.outsider)
+    end, friend = (
+        {"expires_at": ask(cast, cast.outsider, team=cast.team_a.pk).json()["expires_at"]},
+        cast.member("Viewer"),
+    )
+    for member in (cast.outsider, friend):
+        assert client.post(f"teams/{cast.team_a.pk}/seats/", {"member": member.pk, **end}).status_code == 201
+    assert (
+        client.post(f"channels/{channel.pk}/shares/", {"member": cast.admin.pk, "level": "view", **end}).status_code
+        == 201
+    )
+    api(cast.owner).delete(f"standing-approvals/{approval.pk}/")
+    assert [api(each).ids("channels/") for each in (cast.outsider, friend, cast.admin)] == [[]] * 3

@@ -57,6 +57,8 @@ class Seats(Clocked):
         self.hour, self.managers_only, self.covered, self.approval = 0, False, {}, None
         #: (member, source) -> (level, end). A request's source is a number.
         self.seats = {}
+        #: Who last set each of those, and when; each request's hour, and its end.
+        self.givers, self.taken_at, self.requested = {}, {}, {}
 
     # The model
 
@@ -85,9 +87,23 @@ class Seats(Clocked):
         return level >= MEMBER and (action is Action.CHANGE or obj is self.own)
 
     def cut_requests(self, who, end):
-        for source, (level, old) in self.live(who).items():
-            if isinstance(source, int):
+        for source, (level, old) in sorted(each for each in self.live(who).items() if isinstance(each[0], int)):
+            if end < self.requested[source]:
                 self.seats[who, source] = (level, min(old, end))
+                self.cut_gifts(who, source, end)
+                self.requested[source] = end
+
+    def cut_gifts(self, giver, request, end):
+        for key, (level, old) in list(self.seats.items()):
+            by, after = self.givers.get(key, (None, 0))
+            if (
+                by == giver
+                and after >= self.taken_at[request]
+                and end < old <= self.requested[request]
+                and self.runs_team_until(giver) < inf
+            ):
+                self.seats[key] = (level, end)
+                self.cut_gifts(key[0], request, end)
 
     # The product
 
@@ -125,6 +141,8 @@ class Seats(Clocked):
         if self.attempt(may, set_seat, who, team=self.team, member=self.members[to], **terms):
             self.seats |= {(to, each): (min(live[each][0], level), min(live[each][1], end)) for each in beyond}
             self.seats |= {(to, "hand"): (level, end)} if is_given else {}
+            self.givers |= {(to, each): (who, self.givers.get((to, each), (0, self.hour))[1]) for each in beyond}
+            self.givers |= {(to, "hand"): (who, self.hour)} if is_given else {}
 
     @rule(who=actors, to=people)
     def unseat(self, who, to):
@@ -179,6 +197,7 @@ class Seats(Clocked):
         may = who in named and (not is_on_call or self.shift_end(who) > self.hour) and self.until(who, MEMBER) < end
         if made := self.attempt(may, take_access, who, approval=self.approval, reason="Outage"):
             self.seats[who, made.pk] = (MEMBER, end)
+            self.taken_at[made.pk], self.requested[made.pk] = self.hour, end
 
     @rule(who=people, ahead=st.integers(0, 1))
     def cover_an_hour(self, who, ahead):

@@ -190,3 +190,22 @@ def test_the_pages_and_the_preview_explain_a_seat_with_its_end(cast, seat):
     assert [each["objects"][0]["actions"] for each in only["loses"]["later"]] == [["view"]]
     submit(console(cast.responder), admin_url(cast.team_a, f"seats/{cast.outsider.pk}"), level="manager")
     assert cast.outsider.seats.values_list("level", "expires_at").get(team=cast.team_a) == ("manager", end)
+
+
+def test_a_change_starts_from_the_members_own_seat_and_not_from_one_that_was_lent(cast):
+    client, url = api(cast.owner), f"teams/{cast.team_b.pk}/seats/"
+    client.post(url, {"member": cast.viewer.pk, "level": "observer"})
+    asked = api(cast.viewer).post("access-requests/", {"team": cast.team_b.pk, "reason": "X", "duration_hours": 2})
+    client.post(f"access-requests/{asked.json()['id']}/approve/")
+    seat = client.post(url, {"member": cast.viewer.pk, "level": "observer"}).json()
+    assert (seat["level"], seat["expires_at"]) == ("observer", None)
+
+
+def test_renewing_a_seat_that_has_ended_does_not_raise_it(cast):
+    client, url = api(cast.owner), f"teams/{cast.team_b.pk}/"
+    for member in (cast.viewer, cast.nobody):
+        client.post(f"{url}seats/", {"member": member.pk, "level": "observer", "expires_at": in_hours(1)})
+    with after(2):
+        client.post(f"{url}seats/", {"member": cast.viewer.pk, "expires_at": in_hours(9)})
+        client.patch(url, {"members": [cast.viewer.pk, cast.nobody.pk]})
+        assert [each["level"] for each in client.get(f"{url}seats/").json()["results"]] == ["observer"] * 2
