@@ -40,6 +40,11 @@ class Editable(models.Model):
     class Meta:
         abstract = True
 
+    @property
+    def home_url(self) -> str:
+        """The page that describes it. `get_absolute_url` is its form, as it was in release 1.0."""
+        return str(self.get_absolute_url()).removesuffix("change/")  # type: ignore[attr-defined]
+
     def assign(self, values: Mapping[str, Any]) -> None:
         """Set and validate fields. The caller saves."""
         for name, value in values.items():

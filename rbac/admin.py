@@ -13,10 +13,11 @@ from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.models import Member
 from common.api.fields import parse_id
+from common.search import matching
 from rbac import catalogue, matrix, policy
 from rbac.console.editing import PolicyAdmin
 from rbac.console.filters import ChoiceFilter
-from rbac.console.forms import posted, reporting
+from rbac.console.forms import own_page, posted, reporting
 from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.console.review import save_or_review
@@ -92,7 +93,10 @@ class RoleAdmin(PolicyAdmin[Role]):
         copy = Button(_("Copy"), f"{self.url('add')}?copy={obj.pk}", policy.refusal(actor, Action.CREATE, Role))
         return [copy, *super().buttons(actor, obj)]
 
-    @page("<id:pk>/members/", Action.VIEW, post="members.manage", tab=gettext_lazy("Members"))
+    def describe(self, request: HttpRequest, obj: Role) -> HttpResponse:
+        return self.members(request, obj)
+
+    @page("<id:pk>/members/", Action.VIEW, post="members.manage")
     def members(self, request: HttpRequest, role: Role) -> HttpResponse:
         actor = actor_of(request)
         form = GiveRoleForm(posted(request), actor=actor)
@@ -105,16 +109,22 @@ class RoleAdmin(PolicyAdmin[Role]):
                 )
                 if review is None:
                     messages.success(request, _("Gave them “%(name)s”.") % {"name": role})
-                    return redirect(request.path)
-        holders = role.assignments.effective().select_related("member").order_by("member__email")
-        return self.render(
+                    return redirect(role.home_url)
+        holders = role.assignments.effective().select_related("member", "given_by").order_by("member__email")
+        found = matching(holders, ("member__name", "member__email"), request.GET.get("q", ""), parameter="q")
+        codes, known = role.permissions, catalogue.of(actor)
+        modules = [(name, [each for each in group if each.code in codes]) for name, group in known.modules]
+        return self.render_home(
             request,
-            "admin/role_members.html",
+            "admin/role.html",
             role,
             form=form,
             impact=review,
-            page=self.page_of(request, holders),
-            refusal=policy.objection(policy.require_may_give, actor, [role]),
+            page=self.page_of(request, found),
+            cannot_give=policy.objection(policy.require_may_give, actor, [role]),
+            modules=[(name, held) for name, held in modules if held],
+            permission_count=len(codes),
+            permission_total=len(known.codes),
         )
 
     @page("<id:pk>/members/<id:member>/take/", Action.VIEW)
@@ -135,5 +145,5 @@ class RoleAdmin(PolicyAdmin[Role]):
             submit=_("Take the role"),
             shows_impact=True,
             done=_("%(member)s no longer holds “%(role)s”.") % names,
-            then=reverse("my_access") if actor.is_(loser) else self.url("members", role.pk),
+            then=reverse("my_access") if actor.is_(loser) else own_page(request.GET.get("next", "")) or role.home_url,
         )

@@ -50,4 +50,4 @@ class RoleForm(ObjectForm[Role]):
 
 class GiveRoleForm(Form):
     members = ReferencesField(Member, label=_("Members"))
-    expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("Leave empty to give it for good."))
+    expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("Leave empty for no end."))

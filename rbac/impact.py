@@ -2,8 +2,8 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple, Protocol
 
@@ -14,7 +14,7 @@ from accounts.models import Account, Member
 from accounts.writes import rehearsal, reload, writing
 from common.batches import batches
 from common.models import kind_of
-from rbac import catalogue, grants, kept, policy
+from rbac import catalogue, grants, kept, kinds, policy
 from rbac.catalogue import Catalogue
 from rbac.kept import Kept
 from rbac.kinds import Kind
@@ -148,7 +148,10 @@ Foresight = Callable[[], Outlook | None]
 
 
 def preview(
-    actor: Actor, targets: Sequence[models.Model], apply: Callable[[], object], foresee: Foresight | None = None
+    actor: Actor,
+    targets: Sequence[models.Model],
+    apply: Callable[[], object],
+    foresee: Foresight | None = None,
 ) -> Impact:
     """The impact of calling `apply`, which changes `targets`, all of one model. It writes nothing.
 
@@ -173,6 +176,32 @@ def preview(
         changes = _compare(ledger(actor.account_id, members, watch.objects), after)
         names = _names(actor, watch.objects)
         return Impact(actor, changes, names, kept.describe(actor, still), watch.unexamined, outlook)
+
+
+class Gift(NamedTuple):
+    """What one member might be given: permissions, and reach on objects."""
+
+    member: int
+    permissions: frozenset[str] = frozenset()
+    reach: Mapping[Key, Reach] = {}
+
+
+def suppose(actor: Actor, gifts: Sequence[Gift]) -> list[dict[str, Any] | None]:
+    """What each would add to its member's access today, described. It only reads, in the same few queries for many."""
+    objects: dict[type[Guarded], list[int]] = {model: [] for model in grants.guarded_models()}
+    for key in {key for gift in gifts for key in gift.reach}:
+        objects[grants.tables(kinds.model_of(key.kind)).model].append(key.id)
+    facts, found = ledger(actor.account_id, {gift.member for gift in gifts}, objects), []
+    reader = Impact(actor, names=_names(actor, objects))
+    for member, permissions, reach in gifts:
+        supposed = replace(
+            facts,
+            permissions={member: facts.permissions.get(member, frozenset()) | permissions},
+            granted={(member, key): max(each, facts.granted.get((member, key), each)) for key, each in reach.items()},
+        )
+        new, old = (dict.fromkeys(_ends(each, member, set(reach))) for each in (supposed, facts))
+        found.append(None if (gain := _beyond(new, old)).is_empty else reader.describe(gain))
+    return found
 
 
 class Watch:

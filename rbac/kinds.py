@@ -103,6 +103,11 @@ class Kind:
     def list_url(self) -> str:
         return page_url(self.model, "changelist") + (f"?kind={self.name}" if self.application_id else "")
 
+    @property
+    def filter_url(self) -> str:
+        """`list_url`, ready for one more parameter."""
+        return self.list_url + ("&" if self.application_id else "?")
+
 
 #: The built-in kinds, by name.
 REGISTRY: dict[str, Kind] = {}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from django.contrib import admin
+from django.contrib.admin.views.main import ChangeList
 from django.core.paginator import Paginator
 from django.db import models
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
@@ -24,6 +25,11 @@ from rbac.console.site import TAB_SOURCES, Tab
 from rbac.policy import Action
 
 M = TypeVar("M", bound=models.Model)
+
+
+class HomeLinks(ChangeList):
+    def url_for_result(self, result: Any) -> str:
+        return str(result.home_url)
 
 
 class ListAdmin(admin.ModelAdmin[M]):
@@ -86,7 +92,12 @@ class ListAdmin(admin.ModelAdmin[M]):
         context = {"opts": self.opts, "parent": parent, "section": parent.url, **context}
         if obj is not None:
             context = {"object": obj, "title": str(obj), "tabs": self.tabs(actor_of(request), obj), **context}
+            context["notices"] = self.notices(obj)
         return render(request, template, context)
+
+    def notices(self, obj: M) -> list[str]:
+        """Warnings that each of its pages shows."""
+        return []
 
     def parent(self, actor: Actor, obj: M | None) -> Tab:
         """The list that `obj` is in."""
@@ -112,6 +123,9 @@ class ListAdmin(admin.ModelAdmin[M]):
             "blurb": self.blurb,
             "section": self.url("changelist"),
         }
+
+    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[ChangeList]:
+        return HomeLinks
 
     def get_queryset(self, request: HttpRequest) -> "models.QuerySet[M]":
         actor = actor_of(request)

@@ -8,7 +8,7 @@ from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.core.exceptions import ValidationError
 from django.db.models import ProtectedError
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
@@ -44,7 +44,8 @@ class BulkRow(NamedTuple):
 class PolicyAdmin(ListAdmin[E]):
     form: type[ObjectForm[E]]
     actions: Any = ("delete_selected",)
-    change_template: ClassVar[str] = "admin/object_form.html"
+    add_template: ClassVar[str] = "admin/object_form.html"
+    change_template: ClassVar[str] = add_template
     delete_verb: ClassVar[StrOrPromise] = gettext_lazy("Delete")
 
     def create_object(self, actor: Actor, values: dict[str, Any]) -> E:
@@ -69,7 +70,7 @@ class PolicyAdmin(ListAdmin[E]):
             with reporting(request, form):
                 return self.created(request, self.create_object(actor, form.values()))
         title = _("Add %(kind)s") % {"kind": self.opts.verbose_name}
-        return self.render(request, "admin/object_form.html", title=title, form=form)
+        return self.render(request, self.add_template, title=title, form=form)
 
     def initial(self, request: HttpRequest) -> dict[str, Any]:
         return {}
@@ -77,6 +78,25 @@ class PolicyAdmin(ListAdmin[E]):
     def created(self, request: HttpRequest, obj: E) -> HttpResponse:
         messages.success(request, _("Added “%(name)s”.") % {"name": obj})
         return self.back_to(request, obj)
+
+    @page("<id:pk>/", Action.VIEW, tab=gettext_lazy("Overview"), order=-1)
+    def home(self, request: HttpRequest, obj: E) -> HttpResponse:
+        return HttpResponseNotAllowed(["GET"]) if request.method == "POST" else self.describe(request, obj)
+
+    def describe(self, request: HttpRequest, obj: E) -> HttpResponse:
+        """The page that an object opens as. Unless a kind draws its own, it has the values of the form."""
+        return self.render_home(request, "object.html", obj, values=self.form(actor=actor_of(request), instance=obj))
+
+    def render_home(self, request: HttpRequest, template: str, obj: E, /, **context: Any) -> HttpResponse:
+        actor = actor_of(request)
+        refusal = policy.refusal(actor, Action.CHANGE, obj)
+        edit = Button(_("Edit"), self.url("change", obj.pk), refusal, style="primary")
+        usual = {"refusal": refusal, "buttons": [*self.buttons(actor, obj), edit], "current_tab": obj.home_url}
+        return self.render(request, template, obj, **usual | self.about(actor, obj) | context)
+
+    def about(self, actor: Actor, obj: E) -> dict[str, Any]:
+        """For the side of that page."""
+        return {}
 
     @page("<id:pk>/change/", Action.VIEW, post=Action.CHANGE, tab=gettext_lazy("Settings"))
     def change(self, request: HttpRequest, obj: E) -> HttpResponse:
@@ -125,9 +145,7 @@ class PolicyAdmin(ListAdmin[E]):
         actor = actor_of(request)
         if not policy.allows(actor, Action.VIEW, self.model):
             return redirect("overview")
-        return redirect(
-            self.url("change", obj.pk) if policy.allows(actor, Action.VIEW, obj) else self.url("changelist")
-        )
+        return redirect(obj.home_url if policy.allows(actor, Action.VIEW, obj) else self.url("changelist"))
 
     @page("<id:pk>/delete/", Action.DELETE)
     def delete(self, request: HttpRequest, obj: E) -> HttpResponse:
@@ -136,7 +154,7 @@ class PolicyAdmin(ListAdmin[E]):
             request,
             obj,
             lambda: self.delete_object(actor, obj),
-            title=f"{self.delete_verb} “{obj}”?",
+            title=_("%(verb)s “%(name)s”?") % {"verb": self.delete_verb, "name": obj},
             text=self.warning(actor, obj),
             submit=self.delete_verb,
             done=_("“%(name)s” is gone.") % {"name": obj},
@@ -173,7 +191,7 @@ class PolicyAdmin(ListAdmin[E]):
             with reporting(request, form):
                 act()
                 messages.success(request, done)
-                return redirect(then or self.url("change", obj.pk))
+                return redirect(then or obj.home_url)
         elif shows_impact:
             with suppress(Refusal):  # the POST will say why
                 context["impact"] = impact.preview(actor_of(request), [obj], act)
@@ -182,7 +200,7 @@ class PolicyAdmin(ListAdmin[E]):
     def ask(
         self, request: HttpRequest, obj: E | None, form: Any, template: str = "form_page.html", **context: Any
     ) -> HttpResponse:
-        cancel = self.url("change", obj.pk) if obj else self.url("changelist")
+        cancel = obj.home_url if obj else self.url("changelist")
         return self.render(request, template, **{"form": form, "cancel": cancel, **context})
 
     @admin.action(description=gettext_lazy("Delete"), permissions=["delete"])
@@ -199,21 +217,37 @@ class PolicyAdmin(ListAdmin[E]):
         return super().changelist_view(request, extra_context)
 
     def in_bulk(
-        self, request: HttpRequest, action: Action, form: Form, act: Callable[[E], object], verb: str
+        self,
+        request: HttpRequest,
+        action: Action,
+        form: Form,
+        act: Callable[[E], object],
+        verb: str,
+        *,
+        affects: Callable[[list[E]], list[Any]] | None = None,
     ) -> HttpResponse:
-        """Each selected object gets the same checks as on its own, and each refusal is reported."""
+        """Each selected object gets the same checks as on its own, and each refusal is reported.
+
+        For an act that gives access, `affects` names what its impact is measured on.
+        """
         actor = actor_of(request)
         ids = list(dict.fromkeys(map(int, request.POST.getlist(ACTION_CHECKBOX_NAME))))[: self.list_max_show_all]
         visible = policy.scope(actor, Action.VIEW, self.model._default_manager.all()).in_bulk(ids)
-        review = (
-            self.review_bulk(request, list(visible.values()), act)
-            if form.is_valid() and action is Action.SHARE
-            else None
-        )
+        objects, review = list(visible.values()), None
+        if form.is_valid() and (affects or action is Action.SHARE):
+            review = self.review_bulk(request, objects, act, affects(objects) if affects else objects)
         if review or not form.is_valid():
-            rows = self.bulk_rows(actor, action, list(visible.values()))
+            rows = [BulkRow(obj, None) for obj in objects] if affects else self.bulk_rows(actor, action, objects)
             return self.render(
-                request, "admin/bulk.html", title=verb, form=form, rows=rows, ids=ids, submit=verb, impact=review
+                request,
+                "admin/bulk.html",
+                title=verb,
+                form=form,
+                rows=rows,
+                ids=ids,
+                submit=verb,
+                impact=review,
+                is_brief=bool(affects),
             )
         done = 0
         for pk in ids:
@@ -243,10 +277,12 @@ class PolicyAdmin(ListAdmin[E]):
             for obj, refusal in refusals.items()
         ]
 
-    def review_bulk(self, request: HttpRequest, objects: list[E], act: Callable[[E], object]) -> impact.Impact | None:
+    def review_bulk(
+        self, request: HttpRequest, objects: list[E], act: Callable[[E], object], targets: list[Any] | None = None
+    ) -> impact.Impact | None:
         def act_on_all() -> None:
             for obj in objects:
                 with suppress(Refusal, ValidationError):
                     act(obj)
 
-        return unconfirmed(request, objects, act_on_all)
+        return unconfirmed(request, objects if targets is None else targets, act_on_all)

@@ -60,6 +60,9 @@ class GuardedAdmin(PolicyAdmin[G]):
             return format_html('<span class="badge good">{}</span>', _("Edit"))
         return format_html('<span class="badge">{}</span>', _("View"))
 
+    def about(self, actor: Actor, obj: G) -> dict[str, Any]:
+        return {"is_guarded": True, "actions": policy.allowed_actions(actor, obj)}
+
     def buttons(self, actor: Actor, obj: G) -> list[Button]:
         refusal = policy.refusal(actor, insiders_action(self.model), obj)
         return [Button(_("Hand over"), self.url("hand_over", obj.pk), refusal), *super().buttons(actor, obj)]

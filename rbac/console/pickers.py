@@ -11,6 +11,7 @@ from django.db import models
 from django.http import HttpRequest, JsonResponse
 from django.urls import reverse
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from accounts.actor import Actor
 from accounts.models import Member
@@ -92,6 +93,12 @@ class ReferencesField(ReferenceField):
     """The order in which they were chosen is kept."""
 
     picker = MultiplePicker
+
+    def __init__(self, *args: Any, is_ordered: bool = False, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if is_ordered:
+            self.widget.attrs["data-ordered"] = gettext_lazy("Drag, or press the up and down keys, to move")
+            self.widget.attrs["data-remove"] = gettext_lazy("Remove")
 
     def to_python(self, value: Any) -> list[int]:
         one = super().to_python

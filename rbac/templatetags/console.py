@@ -1,21 +1,39 @@
 """Tags and filters that every template has."""
 
 import json
-from datetime import date, datetime, time, timedelta
+from datetime import date, time
 from typing import Any
 
 from django import forms, template
 from django.utils import formats, timezone
+from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from common.errors import Problem, Refusal
 from common.text import listed
-from rbac import kinds, prompt
+from rbac import catalogue, kinds, prompt
 from rbac.console.pickers import Picker
 from rbac.console.rendering import Button
 
 register = template.Library()
 register.filter("verb", kinds.verb)
+register.filter("listed", listed)
+
+
+@register.filter
+def verbs(actions: list[str]) -> str:
+    return listed(map(kinds.verb, actions))
+
+
+@register.filter
+def kind_label(name: str) -> str:
+    return str(kinds.REGISTRY[name].label) if name in kinds.REGISTRY else name
+
+
+@register.simple_tag(takes_context=True)
+def permission_names(context: template.Context, codes: list[str]) -> str:
+    known = catalogue.of(context["request"].actor).permissions
+    return listed(known.get(code, code) for code in codes)
 
 
 @register.inclusion_tag("parts/button.html")
@@ -26,15 +44,6 @@ def button(label: Any, url: str = "", refusal: Refusal | None = None, style: str
 @register.inclusion_tag("prompt/body.html", takes_context=True)
 def explain(context: template.Context, problem: Problem) -> dict[str, Any]:
     return {"request": context["request"], **prompt.explain(context["request"].actor, problem)}
-
-
-@register.filter
-def near(when: datetime) -> str:
-    """No more of a time than it takes to tell it from now: 09:00, or Friday 09:00."""
-    local, distance = timezone.localtime(when), abs(when - timezone.now())
-    if timedelta(0) <= when - timezone.now() < timedelta(days=1) or local.date() == timezone.localdate():
-        return formats.date_format(local, "H:i")
-    return formats.date_format(local, "l H:i" if distance < timedelta(days=6) else "SHORT_DATETIME_FORMAT")
 
 
 @register.filter
@@ -56,6 +65,18 @@ def as_text(field: forms.BoundField) -> str:
     if isinstance(value, date | time):
         return str(formats.localize(timezone.template_localtime(field.initial)))  # type: ignore[attr-defined]
     return "" if value is None else str(value)
+
+
+@register.filter
+def faults(form: forms.BaseForm) -> list[tuple[str, str]]:
+    """Each field with an error, also in the form's rows, with the id to jump to."""
+    found = [(str(field.label), f"{field.auto_id}_fault") for field in form.visible_fields() if field.errors]
+    for formset in getattr(form, "formsets", {}).values():
+        for number, row in enumerate(formset if formset.is_bound else (), 1):
+            if row.errors and not row.cleaned_data.get("DELETE"):
+                name = f"{capfirst(formset.opts.verbose_name)} {number}"
+                found += [(f"{name}: {label}", to) for label, to in faults(row)] or [(name, f"{row.prefix}_fault")]
+    return found
 
 
 @register.filter

@@ -46,6 +46,10 @@ class ResourceAdmin(GuardedAdmin[R]):
     def privacy(self, resource: R) -> str:
         return format_html('<span class="badge key">{}</span>', _("Private")) if resource.is_private else _("Public")
 
+    def about(self, actor: Actor, obj: R) -> dict[str, Any]:
+        shared = obj.shares.filter(unexpired()).select_related("team", "member").order_by("pk")
+        return {**super().about(actor, obj), "shared_with": shared[:6], "shares_url": self.url("shares", obj.pk)}
+
     def create_object(self, actor: Actor, values: dict[str, Any]) -> R:
         return services.create_resource(actor=actor, kind=self.model, **values)
 

@@ -71,7 +71,7 @@ class PartForm(ContentForm[P]):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.initial["id"] = self.instance.pk
+        self.initial["id"], self.is_part = self.instance.pk, bool(self.prefix)
 
     def values(self) -> dict[str, Any]:
         values = {name: value for name, value in super().values().items() if name not in ("id", "ORDER", "DELETE")}
@@ -140,4 +140,4 @@ class ShareForm(Form):
     team = ReferenceField(Team, label=_("A team"), required=False)
     member = ReferenceField(Member, label=_("Or a member"), required=False)
     level = forms.ChoiceField(label=_("May"), choices=Level.choices)
-    expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("Leave empty to share for good."))
+    expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("Leave empty for no end."))

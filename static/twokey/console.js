@@ -1,5 +1,8 @@
+import { startForms } from "./forms.js";
 import { startFormset } from "./formsets.js";
+import { labelCells, startLiveList, startSelection } from "./lists.js";
 import { startMatrix, tieManageToRead } from "./matrix.js";
+import { startPalette } from "./palette.js";
 import { startPickers } from "./pickers.js";
 
 const each = (selector, start) => document.querySelectorAll(selector).forEach(start);
@@ -7,10 +10,17 @@ const onClick = (selector, act) => each(selector, (element) => element.addEventL
 
 startPickers(document);
 tieManageToRead();
+labelCells(document);
+startSelection();
 each("[data-formset]", startFormset);
 each("[data-matrix]", startMatrix);
+each("[data-live]", startLiveList);
+each("[data-palette]", startPalette);
+each("#menu", fitMenu);
+startForms();
 
 onClick("[data-toggle]", (button) => button.setAttribute("aria-expanded", button.ariaExpanded !== "true"));
+onClick("[data-print]", () => print());
 
 onClick("[data-theme-toggle]", () => {
   const root = document.documentElement;
@@ -25,4 +35,9 @@ onClick("[data-copy]", async (button) => {
   if (navigator.clipboard) button.textContent = button.dataset.done;
 });
 
-onClick("#action-toggle", (all) => each(".action-select", (box) => (box.checked = all.checked)));
+// Groups fold from the last until the menu fits, all but the one that holds this page.
+function fitMenu(menu) {
+  for (const group of [...menu.querySelectorAll("details:not(:has([aria-current]))")].reverse()) {
+    if (menu.scrollHeight > menu.clientHeight) group.open = false;
+  }
+}

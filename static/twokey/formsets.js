@@ -13,6 +13,7 @@ export function startFormset(section) {
     rows.insertAdjacentHTML("beforeend", section.querySelector("template").innerHTML.replaceAll("__prefix__", total.value++));
     startPickers(rows.lastElementChild);
     rows.lastElementChild.querySelector("input:not([type=hidden]), .select2-selection").focus();
+    section.dispatchEvent(new Event("row-added", { bubbles: true }));
     renumber();
   });
 
@@ -21,6 +22,7 @@ export function startFormset(section) {
     const row = target.closest("[data-row]");
     row.previousElementSibling?.before(row);
     target.focus();
+    target.form.dataset.moved = true;
     renumber();
   });
 }
