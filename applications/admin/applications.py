@@ -38,7 +38,6 @@ class ApplicationAdmin(PolicyAdmin[Application]):
     list_display = ("name", "slug", "permission_count", "kind_names")
     search_fields = ("name", "slug", "description")
     ordering = ("name",)
-    change_template = "applications/application.html"
     actions = None
 
     @admin.display(description=gettext_lazy("Permissions"))
@@ -61,12 +60,14 @@ class ApplicationAdmin(PolicyAdmin[Application]):
     def consequence(self, obj: Application) -> str:
         return _("Its permissions leave every role, and its keys stop working. This cannot be undone.")
 
-    def change_context(self, actor: Actor, obj: Application) -> dict[str, Any]:
+    def describe(self, request: HttpRequest, obj: Application) -> HttpResponse:
+        return self.render_home(request, "applications/application.html", obj)
+
+    def about(self, actor: Actor, obj: Application) -> dict[str, Any]:
         declared = catalogue.of(actor).applications[obj.pk]
         visible = policy.scope(actor, Action.VIEW, Object.objects.filter(kind__in=declared.kinds))
         counts = dict(visible.values_list("kind").annotate(Count("pk")))
         return {
-            **super().change_context(actor, obj),
             "declared": declared,
             "kinds": [(kind, counts.get(name, 0)) for name, kind in declared.kinds.items()],
             "keys": policy.scope(actor, Action.VIEW, obj.keys.order_by("pk")),

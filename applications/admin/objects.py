@@ -38,11 +38,10 @@ class KindFilter(ChoiceFilter):
 @admin.register(Object)
 class ObjectAdmin(ResourceAdmin[Object]):
     form = ObjectForm
-    blurb = gettext_lazy("Their application adds and removes these. Here you decide who can reach them.")
+    blurb = gettext_lazy("Their application adds and removes these. Here you decide who has access to them.")
     list_display = ("name", "external_id", "responsible_team", "privacy")
     list_filter = (KindFilter, *ResourceAdmin.list_filter)
     search_fields = (*ResourceAdmin.search_fields, "external_id")
-    change_template = "applications/object.html"
     add: Any = None  # only a sync creates one
 
     @page("", Action.VIEW, post=Action.CHANGE, name="changelist")
@@ -65,10 +64,12 @@ class ObjectAdmin(ResourceAdmin[Object]):
     def ability(self, actions: list[str]) -> str:
         return format_html_join(" ", '<span class="badge">{}</span>', ([kinds.verb(each)] for each in actions))
 
-    def change_context(self, actor: Actor, obj: Object) -> dict[str, Any]:
-        application = Application.objects.filter(pk=policy.kind_of_object(obj, actor).application_id or 0).first()
-        ability = self.ability(policy.allowed_actions(actor, obj))
-        return {**super().change_context(actor, obj), "application": application, "ability": ability}
+    def describe(self, request: HttpRequest, obj: Object) -> HttpResponse:
+        actor = actor_of(request)
+        kind = policy.kind_of_object(obj, actor)
+        application = Application.objects.filter(pk=kind.application_id or 0).first()
+        actions = [(name, rule, policy.who_can(name, obj).count()) for name, rule in kind.actions.items()]
+        return self.render_home(request, "applications/object.html", obj, application=application, declared=actions)
 
     def consequence(self, obj: Object) -> str:
         return _("Only Twokey forgets it. If its application sends it again, it comes back without what was set here.")

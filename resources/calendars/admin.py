@@ -9,20 +9,19 @@ from django.core import signing
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
+from django.utils.dates import WEEKDAYS_ABBR
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from accounts.authentication import actor_of
 from common.batches import batches
 from common.errors import Problem
-from rbac import policy
 from rbac.console.forms import DateField, Form, UploadForm, posted, query_date, reporting
 from rbac.console.pages import page
 from rbac.policy import Action
 from resources.base.admin import ResourceAdmin
 from resources.base.fields import weekdays_field
 from resources.base.forms import COMMON_FIELDS, ResourceForm
-from resources.base.values import ISO_WEEKDAYS
 from resources.calendars import days, ics, services
 from resources.calendars.models import Calendar, countries
 
@@ -65,7 +64,10 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
             messages.warning(request, warning)
         return super().render(request, template, obj, **context)
 
-    @page("<id:pk>/month/", Action.VIEW, post=Action.CHANGE, tab=_("Month"))
+    def describe(self, request: HttpRequest, obj: Calendar) -> HttpResponse:
+        return self.month(request, obj)
+
+    @page("<id:pk>/month/", Action.VIEW, post=Action.CHANGE)
     def month(self, request: HttpRequest, calendar: Calendar) -> HttpResponse:
         actor = actor_of(request)
         form = DayForm(posted(request), actor=actor)
@@ -77,7 +79,7 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
         today = days.day_at(calendar, timezone.now()).date
         first = (query_date(request, "date") or today).replace(day=1)
         dates = list(stdlib_calendar.Calendar().itermonthdates(first.year, first.month))
-        return self.render(
+        return self.render_home(
             request,
             "resources/month.html",
             calendar,
@@ -85,11 +87,11 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
             month=first,
             year=first.year,
             today=today,
-            weekdays=ISO_WEEKDAYS.values(),
+            weekdays=WEEKDAYS_ABBR.values(),
             weeks=list(batches(days.days(calendar, dates), 7)),
             earlier=first - timedelta(days=1),
             later=first + timedelta(days=31),
-            refusal=policy.refusal(actor, Action.CHANGE, calendar),
+            country=countries().get(calendar.country),
         )
 
     @page("<id:pk>/import/", Action.CHANGE)

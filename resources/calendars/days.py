@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import holidays
 from django.utils import timezone
+from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
 from common.text import listed
@@ -55,7 +56,7 @@ def usual(calendar: Calendar, when: date) -> Day:
     """What the day is without an exception."""
     is_working, rule = _usual_rule(calendar, when)
     if rule is Rule.PUBLIC_HOLIDAY:
-        name = _public(calendar.country, calendar.subdivision, when.year)[0][when]
+        name = _public(calendar.country, calendar.subdivision, when.year, get_language() == "zh-hans")[0][when]
         return Day(when, is_working, rule, _("Public holiday: %(name)s") % {"name": name})
     if rule is Rule.WEEKEND_WORKDAY:
         return Day(when, is_working, rule, _("Official working day, in exchange for a holiday"))
@@ -100,8 +101,12 @@ def _differs_by_region(country: str, year: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _public(country: str, subdivision: str, year: int) -> tuple[dict[date, str], frozenset[date]]:
+def _public(
+    country: str, subdivision: str, year: int, in_chinese: bool = False
+) -> tuple[dict[date, str], frozenset[date]]:
     # With the years on either side: a day in late December can be worked for a holiday in January.
     years = range(year - 1, year + 2)
     known = holidays.country_holidays(country, subdivision or None, years=years, language="en_US")
+    if in_chinese and "zh_CN" in known.supported_languages:
+        known = holidays.country_holidays(country, subdivision or None, years=years, language="zh_CN")
     return dict(known), frozenset(known.weekend_workdays)

@@ -1,23 +1,28 @@
 from typing import Any
 
 from django.contrib import admin, messages
+from django.db.models import Exists, OuterRef
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.writes import writing
 from common.errors import NotFound
-from rbac import policy
+from common.text import moment
 from rbac.console.forms import posted, reporting
 from rbac.console.pages import page
+from rbac.models import latest
 from rbac.policy import Action
 from resources import services
 from resources.base.admin import ResourceAdmin
 from resources.channels.dry_run import dry_run
 from resources.channels.forms import AlertForm, ChannelForm, RuleForm
-from resources.channels.models import Channel, Rule
+from resources.channels.ladder import ladders
+from resources.channels.models import Channel, Rule, Silence
 
 
 class ChannelRuleForm(RuleForm):
@@ -31,16 +36,32 @@ class ChannelAdmin(ResourceAdmin[Channel]):
     form = ChannelForm
     blurb = _("A channel quietens the alerts of one service, and escalates the rest to people.")
 
-    @page("<id:pk>/rules/", Action.VIEW, tab=_("Escalation"))
+    list_display = (*ResourceAdmin.list_display, "state")
+
+    def for_display(self, actor: Actor, queryset: Any) -> Any:
+        muting = Silence.muting().filter(parent=OuterRef("pk"))
+        return super().for_display(actor, queryset).annotate(is_muted=Exists(muting))
+
+    @admin.display(description=_("Status"))
+    def state(self, channel: Any) -> str:
+        return format_html('<span class="badge bad">{}</span>', _("Muted")) if channel.is_muted else gettext("Alerting")
+
+    def notices(self, obj: Channel) -> list[str]:
+        if not (ends := list(Silence.muting().filter(parent=obj).values_list("ends_at", flat=True))):
+            return []
+        if end := latest(ends):
+            return [
+                gettext("This channel is muted until %(end)s: a silence rule matches every alert.")
+                % {"end": moment(end)}
+            ]
+        return [gettext("This channel is muted, with no end: a silence rule matches every alert.")]
+
+    def describe(self, request: HttpRequest, obj: Channel) -> HttpResponse:
+        return self.rules(request, obj)
+
+    @page("<id:pk>/rules/", Action.VIEW)
     def rules(self, request: HttpRequest, channel: Channel) -> HttpResponse:
-        actor = actor_of(request)
-        forms = [RuleForm(actor=actor, instance=rule) for rule in channel.rules.prefetch_related(*Rule.prefetches())]
-        for form in forms:
-            if not form.instance.calendar_id:
-                del form.fields["calendar_days"]
-        return self.render(
-            request, "resources/rules.html", channel, rules=forms, refusal=policy.refusal(actor, Action.CHANGE, channel)
-        )
+        return self.render_home(request, "resources/channel.html", channel, ladders=ladders(actor_of(request), channel))
 
     @page("<id:pk>/rules/add/", Action.CHANGE)
     def add_rule(self, request: HttpRequest, channel: Channel) -> HttpResponse:
@@ -60,11 +81,9 @@ class ChannelAdmin(ResourceAdmin[Channel]):
                     form.require_unchanged()
                     services.edit_parts(actor=actor, resource=channel, name="rules", edit=edit)
                 messages.success(request, gettext("Saved the rule."))
-                return redirect(self.url("rules", channel.pk))
+                return redirect(channel.home_url)
         title = gettext("A rule of “%(name)s”") % {"name": channel}
-        return self.ask(
-            request, channel, form, title=title, submit=_("Save"), cancel=self.url("rules", channel.pk), is_wide=True
-        )
+        return self.ask(request, channel, form, title=title, submit=_("Save"), cancel=channel.home_url, is_wide=True)
 
     @page("<id:pk>/rules/<id:rule>/up/", Action.CHANGE)
     def raise_rule(self, request: HttpRequest, channel: Channel, rule: int) -> HttpResponse:
@@ -75,7 +94,7 @@ class ChannelAdmin(ResourceAdmin[Channel]):
 
         if request.method == "POST":
             services.edit_parts(actor=actor_of(request), resource=channel, name="rules", edit=edit)
-        return redirect(self.url("rules", channel.pk))
+        return redirect(channel.home_url)
 
     @page("<id:pk>/rules/<id:rule>/delete/", Action.CHANGE)
     def delete_rule(self, request: HttpRequest, channel: Channel, rule: int) -> HttpResponse:
@@ -89,7 +108,7 @@ class ChannelAdmin(ResourceAdmin[Channel]):
             title=gettext("Delete “%(name)s”?") % {"name": self.find_rule(channel, rule)},
             submit=_("Delete"),
             done=gettext("Deleted the rule."),
-            then=self.url("rules", channel.pk),
+            then=channel.home_url,
         )
 
     def find_rule(self, channel: Channel, pk: int) -> Rule:

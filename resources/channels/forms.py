@@ -28,9 +28,29 @@ class SilenceForm(ConditionalForm):
     hint = _("An alert that matches a silence rule notifies nobody.")
     is_ordered = False
 
+    is_meant = forms.BooleanField(label=_("Yes, mute every alert of this channel, with no end"), required=False)
+
     class Meta(PartForm.Meta):
         model = Silence
         fields = Silence.editable
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not self.is_bound:
+            del self.fields["is_meant"]
+
+    def clean(self) -> None:
+        typed = Silence(**{name: self.cleaned_data.get(name) or getattr(Silence(), name) for name in Silence.editable})
+        was_so = not self.is_new and self.instance.matches_everything and not self.instance.ends_at
+        if self.errors or was_so or typed.ends_at or not typed.matches_everything:
+            del self.fields["is_meant"]
+        elif not self.cleaned_data["is_meant"]:
+            self.add_error(
+                "is_meant", _("This rule matches every alert and has no end. Narrow it, remove it, or confirm.")
+            )
+
+    def values(self) -> dict[str, Any]:
+        return {name: value for name, value in super().values().items() if name != "is_meant"}
 
 
 class StepForm(PartForm[Step]):

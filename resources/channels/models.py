@@ -1,8 +1,11 @@
 from fnmatch import fnmatchcase
+from itertools import permutations
 from typing import Any, ClassVar
 
 from django.core.validators import MaxValueValidator
 from django.db import models
+from django.db.models import Q
+from django.utils import timezone
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -14,6 +17,7 @@ from resources.base.models import Resource
 from resources.base.values import (
     Labels,
     Method,
+    Severity,
     labels_field,
     list_field,
     require_order,
@@ -73,6 +77,14 @@ class Conditional(Part):
     class Meta(Part.Meta):
         abstract = True
 
+    @property
+    def severity_names(self) -> list[str]:
+        return [str(Severity(each).label) for each in self.severities]
+
+    @property
+    def matches_everything(self) -> bool:
+        return not self.labels and set(self.severities) in (set(), set(Severity.values))
+
     def matches(self, severity: str, labels: Labels) -> bool:
         """Only `*` and `?` are special, so no pattern can take for ever to match."""
         return (not self.severities or severity in self.severities) and all(
@@ -90,6 +102,17 @@ class Silence(Conditional):
 
     class Meta(Part.Meta):
         verbose_name = _("silence rule")
+
+    @classmethod
+    def muting(cls) -> "models.QuerySet[Silence]":
+        """Those that are running and `matches_everything`."""
+        now, all_severities = timezone.now(), [[], *map(list, permutations(Severity.values))]
+        return cls.objects.filter(
+            Q(*(("severities", each) for each in all_severities), _connector=Q.OR),
+            Q(starts_at=None) | Q(starts_at__lte=now),
+            Q(ends_at=None) | Q(ends_at__gt=now),
+            labels={},
+        )
 
     def clean(self) -> None:
         require_order(self.starts_at, self.ends_at)

@@ -26,7 +26,9 @@ class IntegrationForm(ResourceForm[Integration]):
         label=_("Settings"), help_text=_("One name=value a line. Anyone who can view the integration sees them.")
     )
     target_channel = ReferenceField(Channel, label=_("Target channel"), required=False)
-    mappings = ReferencesField(Mapping, label=_("Mappings, in the order in which they apply"), required=False)
+    mappings = ReferencesField(
+        Mapping, label=_("Mappings, in the order in which they apply"), required=False, is_ordered=True
+    )
 
     class Meta(ResourceForm.Meta):
         model = Integration
@@ -42,6 +44,13 @@ class IntegrationAdmin(ResourceAdmin[Integration]):
     def buttons(self, actor: Actor, obj: Integration) -> list[Button]:
         secret = Button(_("Show secret"), self.url("secret", obj.pk), policy.refusal(actor, Action.CHANGE, obj))
         return [secret, *super().buttons(actor, obj)]
+
+    def describe(self, request: HttpRequest, obj: Integration) -> HttpResponse:
+        actor, ids = actor_of(request), obj.linked("mappings")
+        mappings = policy.scope(actor, Action.VIEW, Mapping.objects.all()).in_bulk(ids)
+        channel = policy.scope(actor, Action.VIEW, Channel.objects.filter(pk=obj.target_channel_id or 0)).first()
+        context = {"mappings": [mappings.get(pk) for pk in ids], "channel": channel}
+        return self.render_home(request, "resources/integration.html", obj, **context)
 
     @page("<id:pk>/enrich/", Action.VIEW, tab=_("Try it"), reads=True)
     def enrich(self, request: HttpRequest, integration: Integration) -> HttpResponse:

@@ -10,7 +10,6 @@ from django.utils.translation import gettext_lazy as _
 from accounts.authentication import actor_of
 from common.tables.writer import download
 from common.text import listed, validate_one_line
-from rbac import policy
 from rbac.console.forms import Form, UploadForm, posted, reporting
 from rbac.console.pages import page
 from rbac.policy import Action
@@ -48,11 +47,13 @@ class MappingAdmin(ResourceAdmin[Mapping]):
     form = MappingForm
     blurb = _("A mapping adds labels to an alert by looking its other labels up in a table.")
 
-    @page("<id:pk>/rows/", Action.VIEW, tab=_("Rows"))
+    def describe(self, request: HttpRequest, obj: Mapping) -> HttpResponse:
+        return self.rows(request, obj)
+
+    @page("<id:pk>/rows/", Action.VIEW)
     def rows(self, request: HttpRequest, mapping: Mapping) -> HttpResponse:
         rows = self.page_of(request, services.search_rows(mapping, request.GET.get("search", "")))
-        refusal = policy.refusal(actor_of(request), Action.CHANGE, mapping)
-        return self.render(request, "resources/rows.html", mapping, page=rows, refusal=refusal)
+        return self.render_home(request, "resources/rows.html", mapping, page=rows)
 
     @page("<id:pk>/lookup/", Action.VIEW, tab=_("Try it"), reads=True)
     def lookup(self, request: HttpRequest, mapping: Mapping) -> HttpResponse:

@@ -2,14 +2,17 @@ from datetime import timedelta
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils import timezone
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from accounts.authentication import actor_of
 from accounts.models import Member
 from rbac import policy
-from rbac.console.forms import query_date
+from rbac.console.forms import DateTimeField, Form, posted, query_date, reporting
 from rbac.console.pages import page
 from rbac.console.pickers import ReferenceField, ReferencesField
 from rbac.impact import Foresight
@@ -18,16 +21,17 @@ from resources.base.admin import ResourceAdmin
 from resources.base.fields import weekdays_field
 from resources.base.forms import COMMON_FIELDS, PartForm, ResourceForm
 from resources.calendars.models import Calendar
-from resources.schedules import shifts, views
-from resources.schedules.models import Effective, Layer, Override, Schedule
+from resources.schedules import covers, shifts, views
+from resources.schedules.chart import Chart
+from resources.schedules.models import Effective, Layer, Override, Schedule, running
 from resources.schedules.outlook import NextTurns
+
+SPANS = {1: _("Day"), 7: _("Week"), 14: _("Two weeks"), 28: _("Four weeks")}
 
 
 class LayerForm(PartForm[Layer]):
-    hint = _(
-        "Every layer is on call at once. Starts and ends are in your own time zone; times of day are in the schedule's."
-    )
-    members = ReferencesField(Member, label=_("Members, in the order of their turns"))
+    hint = _("Every layer is on call at once.")
+    members = ReferencesField(Member, label=_("Members, in the order of their turns"), is_ordered=True)
     weekdays = weekdays_field(_("Weekdays"))
     calendar = ReferenceField(
         Calendar, label=_("Only on working days of"), required=False, placeholder=_("No calendar")
@@ -58,6 +62,17 @@ class OverrideForm(PartForm[Override]):
     class Meta(PartForm.Meta):
         model = Override
         fields = Override.editable
+
+
+class CoverForm(Form):
+    member = ReferenceField(Member, label=_("Who covers"))
+    replaces = ReferenceField(Member, label=_("Covers for"), required=False, placeholder=_("Everyone"))
+    starts_at = DateTimeField(label=_("From"))
+    ends_at = DateTimeField(label=_("Until"))
+
+    def attach(self, field: str, messages: list[str]) -> None:
+        """The service counts from the schedule, as in `overrides.4.replaces`."""
+        super().attach(field.rpartition(".")[2], messages)
 
 
 class ScheduleForm(ResourceForm[Schedule]):
@@ -91,23 +106,64 @@ class ScheduleAdmin(ResourceAdmin[Schedule]):
 
     def foresight(self, obj: Schedule, values: dict[str, Any]) -> Foresight | None:
         as_they_are = [{"id": layer.pk} for layer in obj.rows("layers")]
-        if "time_zone" in values or values.get("layers", as_they_are) != as_they_are:
+        if (
+            "time_zone" in values
+            or values["effective"] == Effective.NOW
+            or values.get("layers", as_they_are) != as_they_are
+        ):
             return lambda: NextTurns(obj)
         return None
 
-    @page("<id:pk>/timeline/", Action.VIEW, tab=_("Timeline"))
+    def describe(self, request: HttpRequest, obj: Schedule) -> HttpResponse:
+        return self.timeline(request, obj)
+
+    @page("<id:pk>/timeline/", Action.VIEW)
     def timeline(self, request: HttpRequest, schedule: Schedule) -> HttpResponse:
-        first_day, step = query_date(request, "start") or timezone.localdate(), timedelta(days=views.DAYS)
-        found, days = views.timeline(schedule, first_day)
-        return self.render(
+        now, first_day = timezone.now(), query_date(request, "start") or timezone.localdate()
+        length = next((days for days in SPANS if str(days) == request.GET.get("days")), 7)
+        return self.render_home(
             request,
-            "resources/timeline.html",
+            "resources/schedule.html",
             schedule,
-            now=shifts.on_call(schedule, timezone.now()),
-            days=days,
-            gaps=[shift for shift in found if shift.is_gap or shift.absent],
-            earlier=first_day - step,
-            later=first_day + step,
+            now=shifts.on_call(schedule, now),
+            chart=Chart(schedule, first_day, length),
+            overrides=schedule.overrides.filter(running())
+            .select_related("member", "replaces")
+            .order_by("starts_at")[:50],
+            waiting=schedule.former_layers.filter(effective_until__gt=now).order_by("effective_until").first(),
+            length=length,
+            spans=SPANS,
+            earlier=str(first_day - timedelta(days=length)),
+            later=str(first_day + timedelta(days=length)),
+        )
+
+    @page("<id:pk>/cover/", Action.CHANGE)
+    def cover(self, request: HttpRequest, schedule: Schedule) -> HttpResponse:
+        """The link on a shift names whose it is and when."""
+        actor, shift = actor_of(request), CoverForm(request.GET, actor=actor_of(request))
+        shift.is_valid()
+        initial = dict(shift.cleaned_data)
+        initial["starts_at"] = max(initial.get("starts_at") or timezone.now(), timezone.now())
+        initial["member"] = None if initial.get("replaces") == actor.member.pk else actor.member.pk
+        form = CoverForm(posted(request), actor=actor, initial=initial)
+        if form.is_valid():
+            with reporting(request, form):
+                covers.add_override(actor=actor, schedule=schedule, **form.cleaned_data)
+                messages.success(request, gettext("The shift is covered."))
+                return redirect(f"{schedule.home_url}?start={timezone.localdate(form.cleaned_data['starts_at'])}")
+        title = gettext("Cover a shift in “%(name)s”") % {"name": schedule}
+        return self.ask(request, schedule, form, title=title, submit=_("Cover"))
+
+    @page("<id:pk>/overrides/<id:override>/end/", Action.CHANGE)
+    def end_override(self, request: HttpRequest, schedule: Schedule, override: int) -> HttpResponse:
+        return self.confirm(
+            request,
+            schedule,
+            lambda: covers.end_override(actor=actor_of(request), schedule=schedule, override_id=override),
+            title=gettext("End this override?"),
+            text=_("What has been served of it stays on record."),
+            submit=_("End it"),
+            done=gettext("The override has ended."),
         )
 
     @page("<id:pk>/ical/", Action.VIEW)

@@ -61,6 +61,14 @@ class TemplateAdmin(ResourceAdmin[Template]):
     form = TemplateForm
     blurb = _("A template words the notifications for each delivery method.")
 
+    def notices(self, obj: Template) -> list[str]:
+        return messages.warnings(obj)
+
+    def describe(self, request: HttpRequest, obj: Template) -> HttpResponse:
+        return self.render_home(
+            request, "resources/template.html", obj, texts=messages.render(obj, messages.Incident())
+        )
+
     @page("<id:pk>/preview/", Action.VIEW, tab=_("Preview"), reads=True)
     def preview(self, request: HttpRequest, template: Template) -> HttpResponse:
         form = IncidentForm(posted(request), actor=actor_of(request))

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.utils import timezone
+from django.utils.text import capfirst
+from django.utils.translation import gettext as _
 
+from common.text import listed
 from resources.base.values import Labels, Severity
 from resources.templating import sandbox
 from resources.templating.models import DEFAULTS, Template
@@ -40,11 +44,7 @@ class Message:
 
 def render(template: Template | None, incident: Incident, channel: str = "Sample channel") -> list[Message]:
     """A text that fails, on a limit for instance, leaves the others standing."""
-    facts = {name: getattr(incident, name) for name in ("title", "description", "severity", "labels")}
-    variables = {
-        "incident": {**facts, "started_at": incident.at.isoformat(timespec="seconds")},
-        "channel": {"name": channel},
-    }
+    variables = _variables(incident, channel)
     messages = []
     for name, default in DEFAULTS.items():
         try:
@@ -54,3 +54,24 @@ def render(template: Template | None, incident: Incident, channel: str = "Sample
         else:
             messages.append(Message(name, " ".join(text.split()) if name == "email_subject" else text))
     return messages
+
+
+def warnings(template: Template) -> list[str]:
+    """Liquid renders an unknown variable as nothing, which nobody notices until the page comes."""
+    variables, message = (
+        _variables(Incident(), ""),
+        _("%(text)s: there is no variable %(names)s. It will come out empty."),
+    )
+    return [
+        message % {"text": capfirst(Message(name).label), "names": listed(unknown)}
+        for name in DEFAULTS
+        if (unknown := sandbox.unknown_variables(getattr(template, name), variables))
+    ]
+
+
+def _variables(incident: Incident, channel: str) -> dict[str, Any]:
+    facts = {name: getattr(incident, name) for name in ("title", "description", "severity", "labels")}
+    return {
+        "incident": {**facts, "started_at": incident.at.isoformat(timespec="seconds")},
+        "channel": {"name": channel},
+    }

@@ -24,6 +24,7 @@ TAGS = {
     *("content", "output", "illegal", "if", "unless", "case", "for", "break", "continue", "assign", "capture"),
     *("comment", "#", "cycle", "echo", "increment", "decrement", "liquid"),
 }
+BUILT_IN_VARIABLES = {"now", "today"}
 ARITHMETIC = {"abs", "at_least", "at_most", "ceil", "divided_by", "floor", "minus", "modulo", "plus", "round", "times"}
 FILTERS = ARITHMETIC | {
     *("append", "capitalize", "compact", "date", "default", "downcase", "escape", "first", "join", "last", "lstrip"),
@@ -73,6 +74,19 @@ def _is_runaway(name: str, value: Any, args: tuple[Any, ...]) -> bool:
 
 def validate_template(source: str) -> None:
     _parse(Sandbox(), source)
+
+
+def unknown_variables(source: str, variables: Mapping[str, Any]) -> list[str]:
+    """Those that `source` reads and `variables` lacks, two levels deep: an incident's labels can have any name."""
+    unknown = set()
+    for root, *rest in _parse(Sandbox(), source).global_variable_segments(include_partials=False):
+        if not isinstance(root, str) or root in BUILT_IN_VARIABLES:
+            continue
+        if root not in variables:
+            unknown.add(root)
+        elif rest and isinstance(rest[0], str) and rest[0] not in (*variables[root], "size", "first", "last"):
+            unknown.add(f"{root}.{rest[0]}")
+    return sorted(unknown)
 
 
 def render(source: str, variables: Mapping[str, Any]) -> str:
