@@ -70,7 +70,7 @@ def _create(token: str, form: SetupForm) -> tuple[Member, list[demo.Login]]:
     values = form.cleaned_data
     account = create_account(name=values["account"], owner_email=values["email"])
     link = links.issue_password_link(actor=Actor.for_agent(account), member=account.owner)
-    owner = links.use_link(token=link.token, password=values["password"], name=values["name"])
+    owner = links.use_link(token=link.token, **form.details())
     return owner, demo.populate(account) if values["sample"] else []
 
 

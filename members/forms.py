@@ -1,4 +1,5 @@
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
@@ -7,6 +8,7 @@ from django.utils.functional import lazy
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, Member
+from common.text import time_zones
 from members.services.joining import Newcomer
 from rbac import presets
 from rbac.catalogue import Preset
@@ -28,11 +30,11 @@ class InvitationForm(Form):
     email = forms.CharField(
         label=_("Email addresses"),
         widget=forms.Textarea({"rows": 4}),
-        help_text=_("One or many, separated by commas, spaces or lines."),
+        help_text=_("One or many, separated by commas, spaces or lines. A name may come first, as in a mail header."),
     )
     roles = ReferencesField(Role, label=_("Roles"))
     expires_at = DateTimeField(
-        label=_("Until"), required=False, help_text=_("When these roles end. Leave empty to give them for good.")
+        label=_("Until"), required=False, help_text=_("When these roles end. Leave empty for no end.")
     )
     teams = ReferencesField(
         Team, only="insider", label=_("Teams"), required=False, help_text=_("Teams that you are an insider of.")
@@ -42,23 +44,39 @@ class InvitationForm(Form):
         super().__init__(*args, **kwargs)
         self.initial["roles"] = [presets.get(self.actor.account_id, Preset.VIEWER).pk]
 
-    def clean_email(self) -> list[str]:
-        emails = list(dict.fromkeys(re.findall(r"[^\s,;<>]+", self.cleaned_data["email"].lower())))
-        if not 0 < len(emails) <= MOST_INVITATIONS:
+    def clean_email(self) -> dict[str, str]:
+        names = dict(addresses_in(self.cleaned_data["email"]))
+        if not 0 < len(names) <= MOST_INVITATIONS:
             raise forms.ValidationError(
                 _("Give 1 to %(most)d addresses. For more, import a file.") % {"most": MOST_INVITATIONS}
             )
-        return emails
+        return names
 
     def newcomers(self) -> list[Newcomer]:
         given = {name: self.cleaned_data[name] for name in ("roles", "teams", "expires_at")}
-        return [Newcomer(email, **given) for email in self.cleaned_data["email"]]
+        return [Newcomer(email, name, **given) for email, name in self.cleaned_data["email"].items()]
+
+
+def addresses_in(text: str) -> Iterator[tuple[str, str]]:
+    """Each with its name, if it is written as `Name <address>`. Any other word is taken for an address, so that a
+    mistyped one is reported. Mail programs do not always quote `Doe, Jane`, which the standard parser would split."""
+    words: list[str] = []
+    for token in [*re.findall(r'"[^"\n]*"|<[^<>\n]*>|[^\s,;<>]+,?|[;\n]', text), "\n"]:
+        if token.startswith("<"):
+            name = " ".join(words).strip("\"', ")
+            yield token.strip("<> ").lower().removeprefix("mailto:"), "" if "@" in name else name
+            words = []
+        elif token in (";", "\n") or ("@" in token and not token.startswith('"')):
+            yield from ((each.strip(",").lower(), "") for each in (*words, token) if each not in (";", "\n"))
+            words = []
+        else:
+            words.append(token)
 
 
 class ProfileForm(ObjectForm[Member]):
     class Meta(ObjectForm.Meta):
         model = Member
-        fields: tuple[str, ...] = ("name", "time_zone")
+        fields: tuple[str, ...] = ("name", "time_zone", "language")
 
 
 class MemberForm(ProfileForm):
@@ -124,6 +142,23 @@ class JoinForm(ServiceForm, forms.Form):
         _("Password"), "new-password", help_text=lazy(lambda: password_validators_help_texts()[0], str)()
     )
     password_again = password_field(_("Password again"), "new-password")
+
+    time_zone = forms.ChoiceField(
+        label=_("Time zone"),
+        required=False,
+        initial="UTC",
+        choices=lambda: [(zone, zone) for zone in sorted(time_zones())],
+    )
+
+    def __init__(self, *args: Any, is_new: bool = True, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not is_new:
+            del self.fields["time_zone"]
+        elif not self.is_bound:
+            self.fields["time_zone"].widget.attrs["data-browser-zone"] = True
+
+    def details(self) -> dict[str, str]:
+        return {name: self.cleaned_data.get(name, "") for name in ("password", "name", "time_zone")}
 
     def clean_password_again(self) -> None:
         if self.cleaned_data["password_again"] != self.cleaned_data.get("password"):

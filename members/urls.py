@@ -5,6 +5,7 @@ from members.views import importing, joining, profile
 urlpatterns = [
     path("join/<slug:token>/", joining.join, name="join"),
     path("profile/", profile.profile, name="profile"),
+    path("profile/time-zone/", profile.set_time_zone, name="set_time_zone"),
     path("profile/email/", profile.change_email, name="change_email"),
     path("profile/email/<str:token>/", profile.confirm_email, name="confirm_email"),
     path("account/", profile.account_settings, name="account_settings"),

@@ -2,7 +2,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import OuterRef
+from django.db.models import Count, OuterRef
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
@@ -15,12 +15,13 @@ from accounts.writes import writing
 from common.api.fields import parse_id
 from common.search import matching
 from common.sql import count_of
-from rbac import policy
+from common.text import some
+from rbac import catalogue, policy
 from rbac.console.filters import ChoiceFilter, ReferenceFilter
-from rbac.console.forms import DateTimeField, Form, ObjectForm, posted, reporting
+from rbac.console.forms import DateTimeField, Form, ObjectForm, own_page, posted, reporting
 from rbac.console.guarded import EditableFilter, GuardedAdmin
 from rbac.console.pages import page
-from rbac.console.pickers import ReferenceField, ReferencesField
+from rbac.console.pickers import ReferencesField
 from rbac.console.rendering import Button
 from rbac.console.review import save_or_review
 from rbac.console.site import Tab
@@ -29,6 +30,8 @@ from rbac.policy import Action
 from teams import leavers, services
 from teams.models import Seat, Team
 from teams.seats import set_seat, standing_terms
+
+MOST_OF_A_KIND = 8
 
 
 class TeamForm(ObjectForm[Team]):
@@ -42,6 +45,8 @@ class TeamForm(ObjectForm[Team]):
         super().__init__(*args, **kwargs)
         if not self.is_new:
             self.initial["members"] = self.instance.member_ids
+            if "members" not in self.data:  # they are on the team's own page, and only a whole list is taken here
+                del self.fields["members"]
 
 
 class TermsForm(Form):
@@ -55,9 +60,12 @@ class TermsForm(Form):
         label=gettext_lazy("Until"), required=False, help_text=gettext_lazy("Leave empty for no end.")
     )
 
+    def terms(self) -> dict[str, Any]:
+        return {name: self.cleaned_data[name] for name in TermsForm.base_fields}
+
 
 class SeatForm(TermsForm):
-    member = ReferenceField(Member, label=gettext_lazy("Member"))
+    member = ReferencesField(Member, label=gettext_lazy("Members"))
     field_order = ("member",)
 
 
@@ -156,22 +164,41 @@ class TeamAdmin(GuardedAdmin[Team]):
             done=_("You have left “%(name)s”.") % {"name": team},
         )
 
-    @page("<id:pk>/seats/", Action.VIEW, post=Action.CHANGE, tab=gettext_lazy("Members"))
+    def describe(self, request: HttpRequest, obj: Team) -> HttpResponse:
+        return self.seats(request, obj)
+
+    @page("<id:pk>/seats/", Action.VIEW, post=Action.CHANGE)
     def seats(self, request: HttpRequest, team: Team) -> HttpResponse:
         actor = actor_of(request)
         form = SeatForm(posted(request), actor=actor)
         if form.is_valid():
             with reporting(request, form):
-                seat = set_seat(actor=actor, team=team, **form.cleaned_data)
-                messages.success(request, _("%(name)s is in the team.") % {"name": seat.member})
-                return redirect(request.path)
+                with writing(actor, team):
+                    seats = [
+                        set_seat(actor=actor, team=team, member=pk, **form.terms())
+                        for pk in form.cleaned_data["member"]
+                    ]
+                messages.success(
+                    request, _("In the team now: %(names)s.") % {"names": some(each.member for each in seats)}
+                )
+                return redirect(team.home_url)
         ended = team.seats.exclude(source=SourceType.REQUEST).exclude(member__in=team.members)
-        seats = (team.seats.effective() | ended).select_related("member").order_by("member__email")
-        found = matching(seats, ("member__name", "member__email"), request.GET.get("q", ""), parameter="q")
-        refusal = policy.refusal(actor, Action.CHANGE, team)
-        return self.render(
-            request, "teams/seats.html", team, form=form, page=self.page_of(request, found), refusal=refusal
-        )
+        rows = (team.seats.effective() | ended).select_related("member", "given_by").order_by("member__email")
+        found = matching(rows, ("member__name", "member__email"), request.GET.get("q", ""), parameter="q")
+        resources = policy.scope(actor, Action.VIEW, team.resources.all())
+        counts = dict(resources.values_list("kind").annotate(Count("pk")))
+        by_kind = [
+            (kind, counts[name], resources.filter(kind=name).order_by("name")[:MOST_OF_A_KIND])
+            for name, kind in catalogue.of(actor).kinds.items()
+            if name in counts
+        ]
+        context = {
+            "form": form,
+            "page": self.page_of(request, found),
+            "resources": by_kind,
+            "size": team.members.count(),
+        }
+        return self.render_home(request, "teams/team.html", team, **context)
 
     @page("<id:pk>/seats/<id:member>/", Action.CHANGE)
     def seat(self, request: HttpRequest, team: Team, member: int) -> HttpResponse:
@@ -187,7 +214,7 @@ class TeamAdmin(GuardedAdmin[Team]):
                 )
                 if review is None:
                     messages.success(request, _("Saved."))
-                    return redirect(self.url("seats", team.pk))
+                    return redirect(team.home_url)
         title = _("%(member)s in “%(team)s”") % {"member": holder, "team": team}
         return self.render(
             request,
@@ -195,7 +222,7 @@ class TeamAdmin(GuardedAdmin[Team]):
             title=title,
             form=form,
             impact=review,
-            parent=Tab(team.name, self.url("seats", team.pk)),
+            parent=Tab(team.name, team.home_url),
         )
 
     @page("<id:pk>/seats/<id:member>/end/", Action.CHANGE)
@@ -217,7 +244,7 @@ class TeamAdmin(GuardedAdmin[Team]):
             submit=_("Remove"),
             shows_impact=True,
             done=_("%(member)s is not in “%(team)s” any more.") % names,
-            then=self.url("seats", team.pk),
+            then=own_page(request.GET.get("next", "")),
         )
 
     @page("<id:pk>/leavers/", Action.VIEW, tab=gettext_lazy("Leavers"))

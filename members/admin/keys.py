@@ -90,6 +90,9 @@ class KeyAdmin(PolicyAdmin[ApiKey]):
     def delete_object(self, actor: Actor, obj: ApiKey) -> None:
         keys.revoke_key(actor=actor, key=obj)
 
+    def describe(self, request: HttpRequest, obj: ApiKey) -> HttpResponse:
+        return self.render_home(request, "members/key.html", obj)
+
     def consequence(self, obj: ApiKey) -> str:
         return _("Programs that use it stop working at once. This cannot be undone.")
 

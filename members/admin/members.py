@@ -15,19 +15,21 @@ from accounts.authentication import actor_of
 from accounts.models import Member, Status
 from common.sql import count_of
 from common.text import listed
+from members.admin.granting import GrantingAdmin, may_see_activity
 from members.forms import InvitationForm, MemberForm, RemovalForm
 from members.services import departure, lifecycle, links
 from members.services.joining import add_members
 from rbac import policy
-from rbac.console.editing import BulkRow, PolicyAdmin
+from rbac.console.editing import BulkRow
 from rbac.console.filters import ChoiceFilter, ReferenceFilter
 from rbac.console.forms import Form, posted, reporting
 from rbac.console.pages import page
 from rbac.console.rendering import Button
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, giving, guards
+from rbac.templatetags.components import face, when
 from teams.admin import TeamFilter
-from teams.models import Seat, Team
+from teams.models import Seat
 
 TONES = {Status.ACTIVE.value: "good", Status.INVITED.value: "info", Status.DEACTIVATED.value: "warn"}
 
@@ -48,22 +50,32 @@ class RoleFilter(ReferenceFilter):
 
 
 @admin.register(Member)
-class MemberAdmin(PolicyAdmin[Member]):
+class MemberAdmin(GrantingAdmin):
     form = MemberForm
     blurb = gettext_lazy("Everyone in the account. Only active members have any permission.")
-    list_display = ("email", "name", "roles", "team_count", "state")
+    list_display = ("person", "roles", "team_count", "state")
     list_filter = (StatusFilter, RoleFilter, TeamFilter)
     search_fields = ("email", "name", "username")
     ordering = ("email",)
-    change_template = "members/member.html"
     delete_verb = gettext_lazy("Remove")
-    actions = ("deactivate_selected", "delete_selected")
+    actions = ("give_selected", "seat_selected", "deactivate_selected", "delete_selected")
 
     def for_display(self, actor: Actor, queryset: Any) -> Any:
         roles = Prefetch("role_assignments", RoleAssignment.objects.effective().select_related("role"))
         return queryset.prefetch_related(roles).annotate(
             team_count=count_of(Seat.objects.effective().filter(member=OuterRef("pk")))
         )
+
+    def get_list_display(self, request: HttpRequest) -> Any:
+        return (*self.list_display, *(["last_seen"] if may_see_activity(actor_of(request)) else []))
+
+    @admin.display(description=gettext_lazy("Member"), ordering="email")
+    def person(self, member: Member) -> str:
+        return face(member)
+
+    @admin.display(description=gettext_lazy("Last sign-in"), ordering="last_login")
+    def last_seen(self, member: Member) -> str:
+        return when(member.last_login, _("Never"))
 
     @admin.display(description=gettext_lazy("Roles"))
     def roles(self, member: Member) -> str:
@@ -77,6 +89,11 @@ class MemberAdmin(PolicyAdmin[Member]):
     def state(self, member: Member) -> str:
         tone, label = ("key", _("Owner")) if member.is_owner else (TONES[member.status], member.get_status_display())
         return format_html('<span class="badge {}">{}</span>', tone, label)
+
+    def choices(self, actor: Actor, only: str) -> Any:
+        if only == "ever" and policy.holds(actor, "audit.read"):  # the log still names the removed
+            return Member.objects.filter(account=actor.account_id)
+        return super().choices(actor, only)
 
     def update_object(self, actor: Actor, obj: Member, values: dict[str, Any]) -> None:
         lifecycle.update_member(actor=actor, member=obj, **values)
@@ -136,10 +153,8 @@ class MemberAdmin(PolicyAdmin[Member]):
             "buttons": [*(Button(label, reverse(name), refusal) for label, name in others), invite],
         }
 
-    def change_context(self, actor: Actor, obj: Member) -> dict[str, Any]:
-        expiring = obj.role_assignments.effective().exclude(expires_at=None).select_related("role")
-        details = {"state": self.state(obj), "teams": Team.of(obj).order_by("name_key"), "expiring": expiring}
-        return {**super().change_context(actor, obj), **details}
+    def about(self, actor: Actor, obj: Member) -> dict[str, Any]:
+        return {"state": self.state(obj)}
 
     def buttons(self, actor: Actor, obj: Member) -> list[Button]:
         cannot_change, cannot_end = (policy.refusal(actor, action, obj) for action in (Action.CHANGE, Action.DELETE))
@@ -223,9 +238,7 @@ class MemberAdmin(PolicyAdmin[Member]):
             member,
             form,
             title=_("Remove %(name)s?") % {"name": member},
-            text=_(
-                "They lose their roles, teams, shares and keys for good. What they created, and their history, stay."
-            ),
+            text=_("They lose their roles, teams, shares and keys. What they created, and their history, stay."),
             departure=departure.preview(actor, member),
             template="members/departure.html",
             submit=_("Remove"),

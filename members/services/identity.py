@@ -64,7 +64,7 @@ def set_email(actor: Actor, member: Member, email: str) -> None:
         raise invalid("email", in_use([email])) from None
     EmailAddress.objects.filter(user=member).delete()  # allauth would still sign in the old address
     audit.record(actor, "member.change_email", member, before={"email": previous}, after={"email": member.email})
-    transaction.on_commit(partial(mail.send, [mail.compose("email_changed", previous, member=member)]))
+    transaction.on_commit(partial(mail.send, [mail.compose("email_changed", previous, member, member=member)]))
 
 
 @account_write

@@ -61,7 +61,9 @@ def issue_links(
 
 def _mail(actor: Actor, links: list[PasswordLink]) -> None:
     context = {"account": actor.member.account, "inviter": actor.person}
-    accepted = mail.send(mail.compose("invitation", link.member.email, link=link, **context) for link in links)
+    accepted = mail.send(
+        mail.compose("invitation", link.member.email, link.member, link=link, **context) for link in links
+    )
     for link in links:
         link.was_mailed = link.member.email in accepted
     PasswordLink.objects.filter(pk__in=[link.pk for link in links if link.was_mailed]).update(shown_to=None)
@@ -128,12 +130,12 @@ def _may_see_link(viewer: Member, member: Member) -> bool:
 
 
 @transaction.atomic
-def use_link(*, token: str, password: str, name: str) -> Member:
+def use_link(*, token: str, password: str, name: str, time_zone: str = "") -> Member:
     lock_account(find_link(token).member.account_id)
     link = find_link(token)
     member = link.member
     before = member.snapshot()
-    member.assign({"name": name})
+    member.assign({"name": name, "time_zone": time_zone or member.time_zone})
     try:
         validate_password(password, member)
     except ValidationError as error:

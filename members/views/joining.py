@@ -17,10 +17,10 @@ from rbac.routes import public
 def join(request: HttpRequest, token: str) -> HttpResponse:
     """Only the POST uses the link up, so a mail scanner that follows it does no harm."""
     member = links.find_link(token).member
-    form = JoinForm(posted(request), initial={"name": member.name})
+    form = JoinForm(posted(request), initial={"name": member.name}, is_new=member.last_login is None)
     if form.is_valid():
         with reporting(request, form):
-            member = links.use_link(token=token, password=form.cleaned_data["password"], name=form.cleaned_data["name"])
+            member = links.use_link(token=token, **form.details())
             return sign_in(request, member)
     title = _("Set your password") if member.is_active else _("Join %(account)s") % {"account": member.account}
     text = _("You will sign in as %(email)s.") % {"email": member.email}

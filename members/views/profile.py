@@ -6,6 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
 
 from accounts.authentication import actor_of
 from accounts.models import Account, Member
@@ -31,6 +32,15 @@ def profile(request: HttpRequest) -> HttpResponse:
     return render(
         request, "members/profile.html", {"title": _("Profile"), "form": form, "has_mfa": is_mfa_enabled(member)}
     )
+
+
+@needs(None, "member.change")
+@require_POST
+def set_time_zone(request: HttpRequest) -> HttpResponse:
+    actor = actor_of(request)
+    member = Member.objects.get(pk=actor.member.pk)
+    lifecycle.update_member(actor=actor, member=member, time_zone=request.POST.get("time_zone", ""))
+    return redirect("overview")
 
 
 @needs(None, "member.request_email")

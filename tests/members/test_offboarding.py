@@ -78,7 +78,7 @@ def test_afterwards_the_dry_run_the_findings_and_the_rules_say_so(cast, leaver, 
     assert found("steps-reaching-nobody") == [("Checkout", "Step 1 of “Page”"), ("Checkout", "Step 2 of “Page”")]
     assert found("schedules-with-holes") == [("Nights", "Not active: Lee (removed)")]
     page = console(cast.admin).get(admin_url(channel, "rules")).text
-    assert ("Lee (lee@example.org) (removed)" in page, "cannot see" in page) == (True, False)
+    assert ("Lee (removed)" in page, "cannot see" in page) == (True, False)
 
 
 def test_a_schedule_whose_layers_run_out_has_a_hole(cast):

@@ -68,6 +68,6 @@ def test_an_insider_hands_the_creators_place_to_another_insider(cast):
 
 def test_the_admin_adds_and_edits_a_team(cast):
     browser = console(cast.responder)
-    url = submit(browser, "/admin/teams/team/add/", name="Night", members=[cast.viewer.pk]).url
+    url = submit(browser, "/admin/teams/team/add/", name="Night", members=[cast.viewer.pk]).url + "change/"
     submit(browser, url, members=[cast.nobody.pk])
     assert cast.account.teams.get(name="Night").member_ids == [cast.nobody.pk]

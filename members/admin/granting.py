@@ -1,0 +1,130 @@
+"""A member's own page, and giving roles and seats from there or from the list."""
+
+from collections.abc import Callable
+from typing import Any
+
+from allauth.mfa.utils import is_mfa_enabled
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from accounts.actor import Actor
+from accounts.authentication import actor_of
+from accounts.models import Member
+from rbac import policy
+from rbac.console.editing import PolicyAdmin
+from rbac.console.forms import DateTimeField, Form, posted, reporting
+from rbac.console.pages import page
+from rbac.console.pickers import ReferenceField
+from rbac.console.review import save_or_review
+from rbac.models import Role, unexpired
+from rbac.policy import Action
+from rbac.services.assignments import give_roles
+from teams.admin import TermsForm
+from teams.models import Team
+from teams.seats import set_seat
+
+
+class RoleGiftForm(Form):
+    role = ReferenceField(Role, label=gettext_lazy("Role"))
+    expires_at = DateTimeField(
+        label=gettext_lazy("Until"), required=False, help_text=gettext_lazy("Leave empty for no end.")
+    )
+
+    def give(self, member: Member) -> None:
+        give_roles(
+            actor=self.actor, roles={member: [self.cleaned_data["role"]]}, expires_at=self.cleaned_data["expires_at"]
+        )
+
+
+class SeatGiftForm(TermsForm):
+    team = ReferenceField(Team, only="insider", label=gettext_lazy("Team"))
+    field_order = ("team",)
+
+    def chosen(self) -> list[Team]:
+        return list(policy.scope(self.actor, Action.VIEW, Team.objects.filter(pk=self.cleaned_data["team"])))
+
+    def give(self, member: Member) -> None:
+        [team] = policy.resolve(self.actor, Team, [self.cleaned_data["team"]], "team")
+        set_seat(actor=self.actor, team=team, member=member, **self.terms())
+
+
+def may_see_activity(actor: Actor, member: Member | None = None) -> bool:
+    """When someone signs in, and how, is for themselves and for those who look after access."""
+    return not policy.objection(policy.require_may_ask_about, actor, member.pk if member else None)
+
+
+class GrantingAdmin(PolicyAdmin[Member]):
+    def describe(self, request: HttpRequest, obj: Member, **context: Any) -> HttpResponse:
+        actor = actor_of(request)
+        seats = obj.seats.live().select_related("team", "given_by").order_by("team__name_key", "pk")
+        changeable = policy.scope(actor, Action.CHANGE, Team.objects.filter(pk__in=seats.values("team")))
+        usual = {
+            "assignments": obj.role_assignments.filter(unexpired())
+            .select_related("role", "given_by")
+            .order_by("role__name_key", "pk"),
+            "page": self.page_of(request, seats),
+            "changeable": set(changeable.values_list("pk", flat=True)),
+            "role_form": RoleGiftForm(actor=actor),
+            "seat_form": SeatGiftForm(actor=actor, auto_id="seat_%s"),
+            "cannot_give": policy.objection(policy.require_may_give, actor, [], [obj]),
+            "cannot_seat": policy.refusal(actor, Action.CHANGE, Team),
+            "keys": policy.scope(actor, Action.VIEW, obj.api_keys.filter(unexpired()).order_by("-pk"))[:20],
+        }
+        if may_see_activity(actor, obj):
+            usual |= {"shows_activity": True, "has_mfa": is_mfa_enabled(obj)}
+        return self.render_home(request, "members/member.html", obj, **usual | context)
+
+    @page("<id:pk>/roles/", Action.VIEW, post="members.manage")
+    def give_role(self, request: HttpRequest, member: Member) -> HttpResponse:
+        form, review = RoleGiftForm(posted(request), actor=actor_of(request)), None
+        if form.is_valid():
+            with reporting(request, form):
+                if not (review := save_or_review(request, [member], lambda: form.give(member))):
+                    return self.given(request, member)
+        return self.describe(request, member, role_form=form, role_impact=review)
+
+    @page("<id:pk>/teams/", Action.VIEW, post="teams.manage")
+    def give_seat(self, request: HttpRequest, member: Member) -> HttpResponse:
+        form = SeatGiftForm(posted(request), actor=actor_of(request), auto_id="seat_%s")
+        if form.is_valid():
+            with reporting(request, form):
+                form.give(member)
+                return self.given(request, member)
+        return self.describe(request, member, seat_form=form)
+
+    def given(self, request: HttpRequest, member: Member) -> HttpResponse:
+        messages.success(request, _("Saved “%(name)s”.") % {"name": member})
+        return redirect(member.home_url)
+
+    @page("", Action.VIEW, name="changelist")
+    def list_page(self, request: HttpRequest) -> HttpResponse:
+        """Adding to a team takes another permission than the list's other actions do."""
+        if request.method == "POST":
+            is_seating = request.POST.get("action") == "seat_selected"
+            policy.require(actor_of(request), Action.CHANGE, Team if is_seating else Member)
+        return super().list_page(request)
+
+    def has_seat_permission(self, request: HttpRequest) -> bool:
+        return policy.allows(actor_of(request), Action.CHANGE, Team)
+
+    @admin.action(description=gettext_lazy("Give a role"), permissions=["change"])
+    def give_selected(self, request: HttpRequest, queryset: Any) -> HttpResponse:
+        form = RoleGiftForm(request.POST if "post" in request.POST else None, actor=actor_of(request))
+        return self.give_each(request, form, _("Give the role"), lambda members: members)
+
+    @admin.action(description=gettext_lazy("Add to a team"), permissions=["seat"])
+    def seat_selected(self, request: HttpRequest, queryset: Any) -> HttpResponse:
+        form = SeatGiftForm(request.POST if "post" in request.POST else None, actor=actor_of(request))
+        return self.give_each(request, form, _("Add to the team"), lambda _members: form.chosen())
+
+    def give_each(
+        self,
+        request: HttpRequest,
+        form: RoleGiftForm | SeatGiftForm,
+        verb: str,
+        affects: Callable[[list[Member]], list[Any]],
+    ) -> HttpResponse:
+        return self.in_bulk(request, Action.CHANGE, form, form.give, verb, affects=affects)
