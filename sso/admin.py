@@ -1,6 +1,5 @@
 from typing import Any
 
-from django import forms
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -10,75 +9,16 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
-from common.tables.sources import read_bytes
-from members.forms import password_field
 from rbac import policy
 from rbac.console.editing import PolicyAdmin
-from rbac.console.forms import DateTimeField, Form, ObjectForm, posted, reporting
+from rbac.console.forms import posted, reporting
 from rbac.console.pages import page
-from rbac.console.pickers import ReferenceField
 from rbac.console.rendering import Button
-from rbac.models import Role
 from rbac.policy import Action
 from sso import services
 from sso.errors import ProviderFailed
+from sso.forms import MappingForm, MetadataForm, ProviderForm
 from sso.models import Protocol, Provider
-from teams.models import Team
-
-#: The fields that only some protocols use.
-USED_BY = {
-    "oidc": {"client_id", "scopes", "secret", "certificate"},
-    "saml": {"entity_id", "certificate", "subject_attribute", "name_id_format"},
-    "cas": {"certificate", "subject_attribute"},
-    "ldap": {"bind_dn", "secret", "search_base", "search_filter", "certificate", "subject_attribute"},
-}
-
-
-class ProviderForm(ObjectForm[Provider]):
-    secret = password_field(
-        _("Client secret or bind password"),
-        "new-password",
-        required=False,
-        help_text=_("Never shown again. Empty keeps the stored one."),
-    )
-    field_order = ("name", "protocol", "description", "address", "client_id", "bind_dn", "secret")
-
-    class Meta(ObjectForm.Meta):
-        model = Provider
-        fields = Provider.editable
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields["protocol"].disabled = not self.is_new
-        for name in set().union(*USED_BY.values()):
-            self.fields[name].widget.attrs["data-for"] = " ".join(
-                each for each, used in USED_BY.items() if name in used
-            )
-            if not self.is_new and name not in USED_BY[self.instance.protocol]:
-                del self.fields[name]
-
-    def values(self) -> dict[str, Any]:
-        return {name: value for name, value in super().values().items() if value or name != "secret"}
-
-
-class MappingForm(Form):
-    group = forms.CharField(
-        label=_("Members of this group"), help_text=_("As the provider sends it. In LDAP, its whole DN.")
-    )
-    role = ReferenceField(Role, label=_("Get the role"), required=False)
-    team = ReferenceField(Team, only="insider", label=_("Or join the team"), required=False)
-    expires_at = DateTimeField(label=_("Until"), required=False, help_text=_("For a role. Leave empty for good."))
-
-
-class MetadataForm(Form):
-    name = forms.CharField(label=_("Name"), max_length=100)
-    metadata = forms.FileField(label=_("Metadata file"), required=False)
-    metadata_url = forms.CharField(label=_("Or its address"), required=False, max_length=2000)
-
-    def values(self, entity_id: str = "") -> dict[str, Any]:
-        file, url = self.cleaned_data["metadata"], self.cleaned_data["metadata_url"]
-        found = services.read_metadata(self.actor, xml=read_bytes(file) if file else b"", url=url, entity_id=entity_id)
-        return {"name": self.cleaned_data["name"], **found}
 
 
 @admin.register(Provider)
@@ -88,12 +28,16 @@ class ProviderAdmin(PolicyAdmin[Provider]):
     list_display = ("name", "protocol", "address", "state")
     search_fields = ("name", "address")
     ordering = ("name",)
-    change_template = "sso/provider.html"
+    change_template = add_template = "sso/provider_form.html"
 
     @admin.display(description=_("Status"))
     def state(self, provider: Provider) -> str:
         tone, label = ("good", _("Enabled")) if provider.is_enabled else ("warn", _("Disabled"))
         return format_html('<span class="badge {}">{}</span>', tone, label)
+
+    def describe(self, request: HttpRequest, obj: Provider) -> HttpResponse:
+        counts = {"mapping_count": obj.mappings.count(), "link_count": obj.links.count()}
+        return self.render_home(request, "sso/provider.html", obj, state=self.state(obj), **counts)
 
     def initial(self, request: HttpRequest) -> dict[str, Any]:
         return {"omits_empty_groups": True}  # as Okta, Entra ID and Keycloak do
@@ -131,7 +75,7 @@ class ProviderAdmin(PolicyAdmin[Provider]):
             with reporting(request, form):
                 self.update_object(form.actor, provider, form.values(provider.entity_id))
                 messages.success(request, gettext("Read the metadata."))
-                return redirect(provider)
+                return redirect(provider.home_url)
         text = _("This replaces the sign-on URL, the entity id and the certificates.")
         return self.ask(request, provider, form, title=_("Read the provider's metadata"), text=text, submit=_("Read"))
 
@@ -146,7 +90,7 @@ class ProviderAdmin(PolicyAdmin[Provider]):
                 messages.success(request, services.try_provider(actor_of(request), provider))
             except ProviderFailed as error:
                 messages.error(request, error.detail)
-        return redirect(provider)
+        return redirect(provider.home_url)
 
     @page("<id:pk>/mappings/", Action.VIEW, post=Action.CHANGE, tab=_("Group mappings"))
     def mappings(self, request: HttpRequest, provider: Provider) -> HttpResponse:

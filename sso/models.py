@@ -114,6 +114,19 @@ class Provider(Named):
             raise invalid(missing[0], gettext("This protocol needs it."))
         self.backend.validate(self)
 
+    @classmethod
+    def for_address(cls, email: str) -> list["Provider"]:
+        """Those of the member's account. For a newcomer, those that create members where their domain is listed."""
+        enabled, email = cls.objects.filter(is_enabled=True).order_by("pk"), Member.canonical_email(email)
+        if member := Member.objects.present().filter(email=email).first():
+            return list(enabled.filter(account=member.account_id))
+        welcoming = enabled.filter(creates_members=True).select_related("account")
+        return [
+            each
+            for each in welcoming
+            if each.account.allowed_email_domains and each.account.allows_domain(email.rpartition("@")[2])
+        ]
+
     @property
     def backend(self) -> Any:
         """The protocol's module. Loaded on use, since most need an extra."""

@@ -18,14 +18,17 @@ from rbac.policy import Action, Ref, guards
 from rbac.services import deleting
 from rbac.services.assignments import require_future
 from sso.errors import MissingExtra
-from sso.models import GroupMapping, Protocol, Provider
+from sso.models import GroupMapping, Protocol, Provider, new_slug
 from teams.models import Team
 
 
 @account_write
-def create_provider(*, actor: Actor, **fields: Any) -> Provider:
+def create_provider(*, actor: Actor, slug: str = "", **fields: Any) -> Provider:
+    """`slug` is one that Twokey drew earlier, to show the provider's addresses before it was saved."""
     policy.require(actor, Action.CREATE, Provider)
-    return _save(actor, Provider(account_id=actor.account_id), fields, "provider.create", before={})
+    return _save(
+        actor, Provider(account_id=actor.account_id, slug=slug or new_slug()), fields, "provider.create", before={}
+    )
 
 
 @account_write

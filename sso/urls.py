@@ -3,6 +3,7 @@ from django.urls import path
 from sso import views
 
 urlpatterns = [
+    path("", views.find, name="sso_find"),
     path("<slug:slug>/", views.start, name="sso_start"),
     path("<slug:slug>/callback/", views.callback, name="sso_callback"),
     path("<slug:slug>/acs/", views.acs, name="sso_acs"),

@@ -55,8 +55,7 @@ def of_provider(*protocols: Protocol) -> Callable[[Callable[[HttpRequest, Provid
             provider = Provider.objects.filter(slug=slug, is_enabled=True, protocol__in=protocols).first()
             if provider is None:
                 raise NotFound
-            if wait := LIMITER.count(context.client_ip(request.META)):
-                raise TooManyRequests(_("Too many sign-ins from this address. Wait a minute."), retry_after=wait)
+            _count_try(request)
             try:
                 return view(request, provider)
             except SignInFailed as error:
@@ -71,6 +70,30 @@ def of_provider(*protocols: Protocol) -> Callable[[Callable[[HttpRequest, Provid
         return with_provider
 
     return decorate
+
+
+class AddressForm(ServiceForm, forms.Form):
+    email = forms.EmailField(
+        label=gettext_lazy("Your work address"), widget=forms.EmailInput({"autocomplete": "email"})
+    )
+
+
+@public
+def find(request: HttpRequest) -> HttpResponse:
+    """With several accounts, the address says whose providers to offer."""
+    form, providers = AddressForm(posted(request)), []
+    if form.is_valid():
+        _count_try(request)
+        if not (providers := Provider.for_address(form.cleaned_data["email"])):
+            form.attach("email", [_("No single sign-on is known for this address. Sign in with your password.")])
+    return render(
+        request, "sso/find.html", {"title": _("Single sign-on"), "form": form, "providers": providers, "is_bare": True}
+    )
+
+
+def _count_try(request: HttpRequest) -> None:
+    if wait := LIMITER.count(context.client_ip(request.META)):
+        raise TooManyRequests(_("Too many sign-ins from this address. Wait a minute."), retry_after=wait)
 
 
 @of_provider(*Protocol)

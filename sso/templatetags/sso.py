@@ -11,8 +11,13 @@ register = template.Library()
 @register.simple_tag(takes_context=True)
 def offered_providers(context: template.Context) -> QuerySet[Provider]:
     """With several accounts, a stranger must not learn of each one's providers. Then they are offered
-    only after a right password, and members otherwise use their provider's own link."""
+    after a right password, or for an address."""
     providers = Provider.objects.filter(is_enabled=True).order_by("pk")
     if Account.objects.all()[:2].count() == 1:
         return providers
     return providers.filter(account=context["request"].session.get(REFUSED_ACCOUNT, 0))
+
+
+@register.simple_tag
+def has_providers() -> bool:
+    return Provider.objects.filter(is_enabled=True).exists()
