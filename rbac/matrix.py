@@ -46,12 +46,13 @@ def build(actor: Actor) -> Matrix:
     visible = policy.scope(actor, Action.VIEW, Role.objects.prefetch_related("entries"))
     roles = sorted(with_member_counts(visible), key=lambda role: (not role.is_preset, role.preset, role.name_key))
     held = [role.permissions for role in roles]
+    managing = {code for code, each in catalogue.of(actor).permissions.items() if each.type is not Type.READ}
     return Matrix(
         roles,
         [
             Module(
                 name,
-                [level(permissions, codes) for codes in held],
+                [level(permissions, codes, only_reads=not codes & managing) for codes in held],
                 [Row(permission, [permission.code in codes for codes in held]) for permission in permissions],
             )
             for name, permissions in catalogue.of(actor).modules
@@ -59,17 +60,15 @@ def build(actor: Actor) -> Matrix:
     )
 
 
-def level(module: list[Permission], codes: frozenset[str]) -> Level:
+def level(module: list[Permission], codes: frozenset[str], *, only_reads: bool = False) -> Level:
+    """Where a module has nothing to manage, Flashduty says Read for a role that `only_reads`, and else Full."""
     granted = [permission for permission in module if permission.code in codes]
+    is_read = granted == [permission for permission in module if permission.type is Type.READ]
     if not granted:
         return Level.NONE
-    if granted == module:
+    if granted == module and not (is_read and only_reads):
         return Level.FULL
-    return (
-        Level.READ
-        if granted == [permission for permission in module if permission.type is Type.READ]
-        else Level.PARTIAL
-    )
+    return Level.READ if is_read else Level.PARTIAL
 
 
 def with_member_counts(roles: "QuerySet[Role]") -> "QuerySet[Role]":

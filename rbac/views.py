@@ -1,25 +1,62 @@
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
-from django.urls import reverse
+"""The permission matrix. All of its edits are saved together, after one preview."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
+from accounts.actor import Actor
 from accounts.authentication import actor_of
+from accounts.writes import writing
+from common.api.fields import parse_id
 from rbac import matrix, policy
+from rbac.console.forms import Form, posted, reporting
+from rbac.console.review import save_or_review
+from rbac.impact import Impact
 from rbac.models import Role
 from rbac.policy import Action
-from rbac.routes import any_member
+from rbac.routes import needs
+from rbac.services.roles import update_role
 
 
-@any_member
+class Edit(NamedTuple):
+    """Against what the page showed, so that it undoes nothing that someone else has done since."""
+
+    role: Role
+    added: list[str]
+    removed: list[str]
+
+
+@dataclass
+class Edits:
+    edits: list[Edit]
+    template: str = "parts/role_edits.html"
+
+    def facts(self) -> object:
+        return [(each.role.pk, each.added, each.removed) for each in self.edits]
+
+
+@needs(None, "role.change")
 def permission_matrix(request: HttpRequest) -> HttpResponse:
-    actor = actor_of(request)
+    actor, review = actor_of(request), None
+    form = Form(posted(request), actor=actor)
+    if form.is_valid():
+        policy.require(actor, Action.CHANGE, Role)
+        with reporting(request, form):
+            if not (review := _save(request, _edits(actor, request.POST))):
+                return redirect(request.get_full_path())
     grid = matrix.build(actor)
     columns = [
         {
             "role": role,
             "refusal": policy.refusal(actor, Action.CHANGE, role),
-            "cannot_give": policy.objection(policy.require_may_give, actor, [role]),
-            "copy_url": f"{reverse('admin:rbac_role_add')}?copy={role.pk}",
+            "was": request.POST.get(f"was-{role.pk}", " ".join(sorted(role.permissions))),
+            "ticked": set(request.POST.getlist(f"role-{role.pk}"))
+            if f"was-{role.pk}" in request.POST
+            else role.permissions,
         }
         for role in grid.roles
     ]
@@ -27,11 +64,37 @@ def permission_matrix(request: HttpRequest) -> HttpResponse:
         "title": _("Permission matrix"),
         "blurb": _("What each role may do. Open a module to see or change its single permissions."),
         "columns": columns,
-        "modules": [
-            (module, [(row.permission, zip(columns, row.granted, strict=True)) for row in module.rows])
-            for module in grid.modules
-        ],
+        "modules": [(module, zip(columns, module.levels, strict=True)) for module in grid.modules],
+        "can_edit": not all(column["refusal"] for column in columns),
         "held": policy.held(actor),
         "cannot_add": policy.refusal(actor, Action.CREATE, Role),
+        "form": form,
+        "impact": review,
     }
     return render(request, "matrix.html", context)
+
+
+def _edits(actor: Actor, data: QueryDict) -> list[Edit]:
+    ticks = {
+        parse_id(name.removeprefix("was-")) or 0: (
+            set(str(data[name]).split()),
+            set(data.getlist(name.replace("was", "role"))),
+        )
+        for name in data
+        if name.startswith("was-")
+    }
+    changed = {pk: (sorted(now - was), sorted(was - now)) for pk, (was, now) in ticks.items() if was != now}
+    return [Edit(role, *changed[role.pk]) for role in policy.resolve(actor, Role, changed, "roles")]
+
+
+def _save(request: HttpRequest, edits: list[Edit]) -> Impact | None:
+    actor, roles = actor_of(request), [each.role for each in edits]
+
+    def apply() -> None:
+        with writing(actor, *roles):
+            for role, added, removed in edits:
+                update_role(actor=actor, role=role, permissions=role.permissions.union(added).difference(removed))
+
+    if not (review := save_or_review(request, roles, apply, lambda: Edits(edits))):
+        messages.success(request, _("Saved.") if edits else _("Nothing had changed."))
+    return review
