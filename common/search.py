@@ -13,11 +13,15 @@ QS = TypeVar("QS", bound="QuerySet[Any]")
 MAX_LENGTH = 200
 
 
-def matching(queryset: QS, fields: Sequence[str], text: str, *, parameter: str = "search") -> QS:
-    """The rows that have each word of `text` in one of `fields`."""
+def words_of(text: str, parameter: str = "search") -> list[str]:
     if len(text) > MAX_LENGTH:
         raise invalid(parameter, _("Search for at most %(limit)d characters.") % {"limit": MAX_LENGTH})
-    for word in text.split():
+    return text.split()
+
+
+def matching(queryset: QS, fields: Sequence[str], text: str, *, parameter: str = "search") -> QS:
+    """The rows that have each word of `text` in one of `fields`."""
+    for word in words_of(text, parameter):
         queryset = queryset.filter(Q(*((f"{field}__icontains", word) for field in fields), _connector=Q.OR))
     return queryset
 

@@ -15,7 +15,9 @@ def tabs_for(actor: Actor, obj: models.Model) -> list[Tab]:
     if isinstance(obj, Guarded):
         tabs.append(Tab(_("Access"), reverse("access_panel", args=[kind_of(obj), obj.pk])))
     if isinstance(obj, Member) and not policy.objection(policy.require_may_ask_about, actor, obj.pk):
-        tabs.append(Tab(_("Reach"), f"{reverse('explorer')}?member={obj.pk}"))
+        tabs.append(Tab(_("Access"), f"{reverse('explorer')}?member={obj.pk}"))
     if policy.holds(actor, "audit.read"):
-        tabs.append(Tab(_("History"), f"{reverse('audit_log')}?target_kind={kind_of(obj)}&target={obj.pk}"))
+        kind = kind_of(obj)
+        query = f"{kind}={obj.pk}" if kind in ("role", "member") else f"target_kind={kind}&target={obj.pk}"
+        tabs.append(Tab(_("History"), f"{reverse('audit_log')}?{query}"))
     return tabs

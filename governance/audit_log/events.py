@@ -10,14 +10,16 @@ from django.utils.translation import gettext_lazy as _
 from django_filters import CharFilter, ChoiceFilter, FilterSet, IsoDateTimeFilter
 
 from accounts.actor import Actor
+from accounts.authentication import actor_of
 from audit.log import without_values
 from audit.models import AuditEvent, Outcome
 from common.api.fields import IdFilter
 from common.batches import in_order
 from common.errors import invalid
-from common.search import matching
+from common.search import words_of
 from common.tables.writer import csv_lines, download
 from common.text import validate_year
+from governance.audit_log import mentions
 from rbac import catalogue, policy
 from rbac.policy import Action
 from rbac.policy.rules import RULES
@@ -90,7 +92,9 @@ def as_json(event: Any) -> dict[str, Any]:
 
 class EventFilters(FilterSet):  # type: ignore[misc]
     search = CharFilter(
-        method="by_words", label=_("Search"), help_text="In the actor, the action and the target's name."
+        method="by_words",
+        label=_("Search"),
+        help_text="In the actor, the action, the target, members' names, and the roles and seats given.",
     )
     since = IsoDateTimeFilter("time", "gte", label=_("Since"), validators=[validate_year])
     until = IsoDateTimeFilter("time", "lt", label=_("Until"), validators=[validate_year])
@@ -102,10 +106,25 @@ class EventFilters(FilterSet):  # type: ignore[misc]
     target = IdFilter("target_id", label=_("Target id"))
     request_id = CharFilter(label=_("Request id"))
 
+    role = IdFilter(method="by_role", label=_("Role"), help_text="A role's history, with who was given it.")
+    member = IdFilter(method="by_member", label=_("Member"), help_text="A member's history, with their seats.")
+
+    @property
+    def account_id(self) -> int:
+        return actor_of(self.request).account_id
+
+    def by_role(self, queryset: Any, name: str, value: int) -> Any:
+        return queryset.filter(mentions.of_role(self.account_id, value))
+
+    def by_member(self, queryset: Any, name: str, value: int) -> Any:
+        return queryset.filter(mentions.of_member(self.account_id, value))
+
     def by_words(self, queryset: Any, name: str, value: str) -> Any:
-        # Matching the plain column first lets the database skip the policy for rows that cannot match.
-        for fields in (("target_label",), ("name",)):
-            queryset = matching(queryset, ("actor_label", "action", *fields), value)
+        for word in words_of(value):
+            # Matching the plain column first lets the database skip the policy for rows that cannot match.
+            in_name = Q(target_label__icontains=word) & Q(name__icontains=word)
+            plain = Q(actor_label__icontains=word) | Q(action__icontains=word) | in_name
+            queryset = queryset.filter(plain | mentions.of_word(self.account_id, word) if self.request else plain)
         return queryset
 
 

@@ -7,22 +7,30 @@ from accounts.authentication import actor_of
 from accounts.models import Member
 from common.api.fields import parse_id
 from governance.audit_log import events
+from governance.audit_log.sentences import Narrator
 from rbac.console.forms import DateTimeField
 from rbac.console.pickers import ReferenceField
+from rbac.models import Role
 from rbac.routes import needs
 
 PAGE = 50
+USUAL_FILTERS = ("search", "actor", "since", "until")
 
 
 @needs("audit.read")
 def audit_log(request: HttpRequest) -> HttpResponseBase:
     """Paged by id and never counted, so that it stays quick with millions of events."""
     actor = actor_of(request)
-    filters = events.EventFilters(request.GET, events.readable(actor))
+    filters = events.EventFilters(request.GET, events.readable(actor), request=request)
     fields = filters.form.fields
-    fields["actor"] = ReferenceField(Member, label=_("Actor"), required=False, placeholder=_("Anyone"))
-    fields["actor"].bind(actor)
+    for name, model in (("actor", Member), ("member", Member), ("role", Role)):
+        fields[name] = ReferenceField(
+            model, only="ever", label=fields[name].label, required=False, placeholder=_("Any")
+        )
+        fields[name].bind(actor)
     fields |= {name: DateTimeField(label=fields[name].label, required=False) for name in ("since", "until")}
+    for field in fields.values():
+        field.help_text = ""  # those are for the API's reference
     if not filters.is_valid():
         raise ValidationError(filters.errors)
     found = filters.qs
@@ -31,11 +39,17 @@ def audit_log(request: HttpRequest) -> HttpResponseBase:
     if before := parse_id(request.GET.get("before")):
         found = found.filter(pk__lt=before)
     rows = list(found.order_by("-pk")[: PAGE + 1])
+    narrator = Narrator(actor, rows)
+    rare = [field for field in filters.form if field.name not in USUAL_FILTERS]
     context = {
         "title": _("Audit log"),
         "blurb": _("Every write, refused write and sign-in, in a chain that shows tampering."),
         "form": filters.form,
+        "usual": [filters.form[name] for name in USUAL_FILTERS],
+        "rare": rare,
+        "uses_rare": any(field.data for field in rare),
         "events": rows[:PAGE],
+        "told": [(each, narrator.sentence(each), narrator.by_id.get(each.actor_id)) for each in rows[:PAGE]],
         "older": rows[PAGE - 1].pk if len(rows) > PAGE else None,
     }
     return render(request, "governance/audit_log.html", context)

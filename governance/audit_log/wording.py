@@ -1,0 +1,83 @@
+"""What each action of the log is called in a sentence."""
+
+from django.utils.translation import gettext_lazy as _
+
+#: By action. Each may use `who`, `name` (the target's) and `kind`.
+BY_ACTION = {
+    "access_request.acknowledge": _("%(who)s looked at %(requester)s's break-glass use of %(name)s"),
+    "access_request.approve": _("%(who)s approved %(requester)s's request for the %(kind)s %(name)s"),
+    "access_request.cancel": _("%(who)s cancelled %(requester)s's request for the %(kind)s %(name)s"),
+    "access_request.create": _("%(who)s asked for the %(kind)s %(name)s"),
+    "access_request.deny": _("%(who)s denied %(requester)s's request for the %(kind)s %(name)s"),
+    "access_request.end": _("%(who)s cut short %(requester)s's access through the %(kind)s %(name)s"),
+    "access_request.withdraw": _("%(who)s withdrew their request for the %(kind)s %(name)s"),
+    "account.repair_grants": _("%(who)s repaired the account's grants"),
+    "account.transfer": _("%(who)s transferred the ownership of %(name)s"),
+    "api_key.delete": _("%(who)s revoked the API key %(name)s"),
+    "api_key.rotate": _("%(who)s rotated the API key %(name)s"),
+    "audit.prune": _("%(who)s pruned the audit log"),
+    "integration.read_secret": _("%(who)s looked at the secret of %(name)s"),
+    "integration.rotate_secret": _("%(who)s rotated the secret of %(name)s"),
+    "mapping.delete_row": _("%(who)s deleted a row of %(name)s"),
+    "mapping.put_row": _("%(who)s saved a row of %(name)s"),
+    "mapping.replace_rows": _("%(who)s replaced the rows of %(name)s"),
+    "member.accept_invitation": _("%(who)s accepted their invitation"),
+    "member.activate": _("%(who)s reactivated %(name)s"),
+    "member.add_factor": _("%(who)s added a second factor"),
+    "member.change": _("%(who)s changed the details of %(name)s"),
+    "member.change_email": _("%(who)s changed the address of %(name)s"),
+    "member.create": _("%(who)s added %(name)s to the account"),
+    "member.create_feed": _("%(who)s made a calendar address"),
+    "member.deactivate": _("%(who)s deactivated %(name)s"),
+    "member.delete": _("%(who)s removed %(name)s from the account"),
+    "member.email_kept": _("%(who)s could not change the address of %(name)s"),
+    "member.groups_unknown": _("%(who)s sent no groups for %(name)s"),
+    "member.provision": _("%(who)s provisioned %(name)s"),
+    "member.issue_link": _("%(who)s made a password link for %(name)s"),
+    "member.leave_directory": _("%(who)s no longer found %(name)s in the directory"),
+    "member.link": _("%(who)s linked %(name)s to a sign-on provider"),
+    "member.remove_factor": _("%(who)s removed a second factor of %(name)s"),
+    "member.request_email": _("%(who)s asked to change their address"),
+    "member.resend_invitation": _("%(who)s invited %(name)s again"),
+    "member.reset_factor": _("%(who)s made new recovery codes"),
+    "member.revoke_feed": _("%(who)s revoked the calendar address of %(name)s"),
+    "member.set_password": _("%(who)s set their password"),
+    "member.sign_in": _("%(who)s signed in"),
+    "member.sign_out": _("%(who)s signed out"),
+    "member.unlink": _("%(who)s unlinked %(name)s from a sign-on provider"),
+    "provider.add_mapping": _("%(who)s mapped a group of %(name)s"),
+    "provider.delete_mapping": _("%(who)s deleted a group mapping of %(name)s"),
+    "provider.set_secret": _("%(who)s set the secret of %(name)s"),
+    "provider.test": _("%(who)s tested %(name)s"),
+    "team.add_members": _("%(who)s added %(people)s to the team %(name)s"),
+    "team.deprovision": _("%(who)s stopped filling the team %(name)s"),
+    "team.drop_source": _("%(who)s withdrew one source of the seats of %(people)s in %(name)s"),
+    "team.link": _("%(who)s changed which directory group fills the team %(name)s"),
+    "team.provision": _("%(who)s provisioned %(name)s"),
+    "team.remove_members": _("%(who)s took %(people)s out of the team %(name)s"),
+    "team.set_seat": _("%(who)s seated %(people)s in the team %(name)s"),
+}
+#: For any kind, by what follows the dot.
+BY_VERB = {
+    "create": _("%(who)s created the %(kind)s %(name)s"),
+    "change": _("%(who)s changed the %(kind)s %(name)s"),
+    "delete": _("%(who)s deleted the %(kind)s %(name)s"),
+    "share": _("%(who)s shared the %(kind)s %(name)s with %(people)s"),
+    "unshare": _("%(who)s stopped sharing the %(kind)s %(name)s with %(people)s"),
+    "hand_over": _("%(who)s handed the %(kind)s %(name)s over to %(people)s"),
+}
+OTHERWISE = _("%(who)s did %(action)s to %(name)s")
+REFUSED = _("%(who)s was refused %(action)s on %(name)s")
+REFUSED_OUTRIGHT = _("%(who)s was refused %(action)s")
+FAILED_SIGN_IN = _("A sign-in as %(name)s failed")
+GAVE_ROLE = _("%(who)s gave %(name)s the role %(role)s")
+TOOK_ROLE = _("%(who)s took the role %(role)s from %(name)s")
+UNTIL = _("%(sentence)s until %(end)s")
+
+AGENTS = {
+    "operator": _("An operator"),
+    "scim": _("The directory"),
+    "application": _("An application"),
+    "standing approval": _("A standing approval"),
+    "": _("Someone"),
+}
