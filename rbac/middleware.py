@@ -5,10 +5,10 @@ from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import ImproperlyConfigured, ValidationError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils import timezone
+from django.utils import timezone, translation
 from django.utils.cache import add_never_cache_headers
 
-from accounts import sessions
+from accounts import languages, sessions
 from accounts.actor import Actor
 from accounts.models import Member
 from common.errors import NotAuthenticated, Problem, Refusal, sentences
@@ -25,6 +25,7 @@ class AccessMiddleware(Middleware):
             response = self.get_response(request)
         finally:
             timezone.deactivate()
+            translation.deactivate()
         add_never_cache_headers(response)
         return response
 
@@ -61,7 +62,8 @@ class AccessMiddleware(Middleware):
 
 
 def identify(request: HttpRequest) -> Actor | None:
-    """Sets `request.actor` for a signed-in member, and shows times in their zone."""
+    """Sets `request.actor` for a signed-in member, and speaks in their language and their time zone."""
+    translation.activate(getattr(request.user, "language", "") or languages.of_browser(request))
     if not isinstance(request.user, Member):
         return None
     if sessions.lacks_sso(request.user, request.session):

@@ -31,29 +31,34 @@ def url(action: str = "", kind: str = "", object_id: str = "") -> str:
 
 def explain(actor: Actor, problem: Problem) -> dict[str, Any]:
     """The context of `prompt/body.html`."""
-    if isinstance(problem, MissingPermission):
-        code = problem.permission.code
-        roles = policy.scope(actor, Action.VIEW, Role.objects.filter(is_enabled=True, entries__code=code))
-        givers = policy.holders(actor.account_id, "members.manage", code).order_by("-is_owner", "pk")
-        return {
-            "form": "functional",
-            "permission": problem.permission,
-            "roles": roles.order_by("pk")[: MOST_LISTED * 4],
-            "givers": givers[:MOST_LISTED],
-            "wish": {"permission": code},
-        }
     if isinstance(problem, MissingDataPermission):
-        return {
-            "form": "data",
-            "object": problem.obj,
-            "kind": problem.obj.kind_label,
-            "wish": _wish(problem),
-            "team": problem.obj.responsible_team,
-            # A member's seat does not open a team that its managers run.
-            "seat_in": None if getattr(problem.obj, "managers_only", False) else problem.obj.responsible_team,
-            "owner": actor.member.account.owner,
-        }
-    return {"form": "plain", "detail": problem.detail}
+        return {"form": "data", **_team_key(actor, problem)}
+    if not isinstance(problem, MissingPermission):
+        return {"form": "plain", "detail": problem.detail}
+    code, second = problem.permission.code, _team_key(actor, problem.also) if problem.also else {}
+    roles = policy.scope(actor, Action.VIEW, Role.objects.filter(is_enabled=True, entries__code=code))
+    givers = policy.holders(actor.account_id, "members.manage", code).order_by("-is_owner", "pk")
+    return {
+        **second,
+        "form": "functional",
+        "permission": problem.permission,
+        "has_team_key": problem.obj and not problem.also,
+        "roles": roles.order_by("pk")[: MOST_LISTED * 4],
+        "givers": givers[:MOST_LISTED],
+        "wish": {"permission": code, **(second.get("wish") or {})},
+    }
+
+
+def _team_key(actor: Actor, problem: MissingDataPermission) -> dict[str, Any]:
+    return {
+        "object": problem.obj,
+        "kind": problem.obj.kind_label,
+        "wish": _wish(problem),
+        "team": problem.obj.responsible_team,
+        # A member's seat does not open a team that its managers run.
+        "seat_in": None if getattr(problem.obj, "managers_only", False) else problem.obj.responsible_team,
+        "owner": actor.member.account.owner,
+    }
 
 
 def _wish(problem: MissingDataPermission) -> dict[str, Any] | None:

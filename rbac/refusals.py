@@ -19,6 +19,9 @@ class MissingPermission(Refusal):
     """The first key is missing."""
 
     code = "functional_permission_required"
+    #: Where it is about an object that the actor may view: the object, and the refusal that would come next.
+    obj: Guarded | None = None
+    also: "MissingDataPermission | None" = None
 
     def __init__(self, code: str, known: Catalogue = BUILT_IN) -> None:
         self.permission = known.permissions[code]

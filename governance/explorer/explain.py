@@ -11,7 +11,7 @@ from accounts.actor import Actor
 from accounts.models import Member
 from common.errors import invalid
 from governance.explorer.paths import Path, data_paths, role_paths
-from rbac import policy
+from rbac import kinds, policy
 from rbac.models import Guarded, Reach, Role, RoleAssignment, unexpired
 from rbac.policy import Action, Decision
 from rbac.policy.rules import Rule
@@ -88,7 +88,7 @@ def _remedies(member: Member, decision: Decision, rule: Rule, obj: Guarded) -> I
     if decision.reach >= rule.reach:
         return
     if rule.reach < Reach.INSIDER:
-        level = rule.reach.name.lower()
+        level = kinds.verb(rule.reach.name.lower())
         yield Remedy(
             "share",
             _("Share “%(object)s” with %(name)s, to %(level)s.") % {"object": obj, "name": member, "level": level},

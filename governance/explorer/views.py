@@ -61,7 +61,9 @@ def explorer(request: HttpRequest) -> HttpResponse:
     form = QuestionForm(request.GET, actor=actor)
     context: dict[str, Any] = {
         "title": _("Explorer"),
-        "blurb": _("Why can someone do a thing, or why not? Leave the object empty to see all that they can reach."),
+        "blurb": _(
+            "Why can someone do a thing, or why not? Leave the object empty to see everything that they have access to."
+        ),
         "form": form,
     }
     if form.is_valid():

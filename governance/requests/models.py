@@ -13,6 +13,7 @@ from audit.models import AuditEvent
 from common.errors import invalid
 from common.models import Editable
 from governance.standing.models import HOURS_IN_A_YEAR, StandingApproval
+from rbac import kinds
 from rbac.models import Role
 from resources.base.models import Level, Resource
 from teams.models import Team
@@ -93,7 +94,7 @@ class AccessRequest(Editable):
     def wish(self) -> str:
         """It names the target, so it is only for those who may view that."""
         if self.resource:
-            facts = {"level": self.level, "kind": self.resource.kind_label, "name": self.resource}
+            facts = {"level": kinds.verb(self.level), "kind": self.resource.kind_label, "name": self.resource}
             return gettext("A share to %(level)s the %(kind)s “%(name)s”") % facts
         return (gettext("The role %(name)s") if self.role else gettext("A place in the team %(name)s")) % {
             "name": self.target

@@ -1,5 +1,6 @@
 """Asking for access. An approval is the approver's own write, through the ordinary services."""
 
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -104,6 +105,20 @@ def request_access(
     _open(actor, request)
     _mail_on_commit("access_requested", request, _first_grantors(request))
     return request
+
+
+@account_write
+def request_each(*, actor: Actor, requests: Sequence[Mapping[str, Any]]) -> list[AccessRequest]:
+    """For both keys at once. One that has been asked for already does not stop the other."""
+    made, repeated = [], []
+    for each in requests:
+        try:
+            made.append(request_access(actor=actor, **each))
+        except Conflict as conflict:
+            repeated.append(conflict)
+    if not made:
+        raise repeated[0]
+    return made
 
 
 @account_write
@@ -251,5 +266,5 @@ def _close(actor: Actor, request: AccessRequest, status: State, verb: str) -> Ac
 def _mail_on_commit(template: str, request: AccessRequest, readers: list[Member]) -> None:
     url = context.absolute_url(reverse("access_requests"))
     transaction.on_commit(
-        partial(mail.send, [mail.compose(template, reader.email, asked=request, url=url) for reader in readers])
+        partial(mail.send, [mail.compose(template, reader.email, reader, asked=request, url=url) for reader in readers])
     )

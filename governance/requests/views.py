@@ -10,7 +10,6 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy
 from django.views.decorators.http import require_POST
 
 from accounts.actor import Actor
@@ -19,100 +18,41 @@ from common.api.fields import parse_id
 from common.text import moment
 from governance.objects import find_object
 from governance.requests import services
+from governance.requests.foresight import gains
+from governance.requests.forms import DecisionForm, ReasonForm, RequestForm
 from governance.requests.models import AccessRequest, State
 from governance.standing.models import StandingApproval
 from rbac import policy
-from rbac.console.forms import Form, own_page, posted, reporting
+from rbac.console.forms import own_page, posted, reporting
 from rbac.models import Role
 from rbac.policy import Action
 from rbac.routes import any_member, needs
 from resources.models import Resource
 
-PAGE = 25
-DURATIONS = {
-    1: gettext_lazy("1 hour"),
-    8: gettext_lazy("8 hours"),
-    24: gettext_lazy("1 day"),
-    168: gettext_lazy("1 week"),
-    720: gettext_lazy("30 days"),
-}
-
-
-class DurationField(forms.TypedChoiceField):
-    def __init__(self, also: int | None = None, **kwargs: Any) -> None:
-        choices = {
-            **DURATIONS,
-            **({also: _("%(hours)d hours") % {"hours": also}} if also and also not in DURATIONS else {}),
-        }
-        super().__init__(
-            label=gettext_lazy("For"),
-            choices=[*choices.items(), ("", gettext_lazy("For good"))],
-            coerce=int,
-            empty_value=None,
-            required=False,
-            **kwargs,
-        )
-
-
-class RequestForm(Form):
-    wish = forms.TypedChoiceField(label=gettext_lazy("Ask for"), widget=forms.RadioSelect, coerce=str)
-    reason = forms.CharField(label=gettext_lazy("Reason"), max_length=1000, widget=forms.Textarea({"rows": 3}))
-    duration_hours = DurationField(initial=24)
-
-    def __init__(self, *args: Any, wishes: list[AccessRequest], **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.wishes = {f"{each.role_id}-{each.team_id}-{each.resource_id}": each for each in wishes}
-        field: Any = self.fields["wish"]
-        field.choices, field.initial = (
-            [(key, each.wish) for key, each in self.wishes.items()],
-            next(iter(self.wishes), None),
-        )
-
-    def values(self) -> dict[str, Any]:
-        wish, data = self.wishes[self.cleaned_data["wish"]], self.cleaned_data
-        return {
-            "role": wish.role,
-            "team": wish.team,
-            "resource": wish.resource,
-            "reason": data["reason"],
-            "duration_hours": data["duration_hours"],
-            "waits": data["duration_hours"] is None,
-        }
-
-
-class ReasonForm(Form):
-    reason = forms.CharField(label=gettext_lazy("Reason"), max_length=1000)
-    next = forms.CharField(widget=forms.HiddenInput, required=False)
-
-
-class DecisionForm(Form):
-    note = forms.CharField(label=gettext_lazy("Note"), required=False, max_length=1000)
-
-    def __init__(self, *args: Any, asked: AccessRequest, **kwargs: Any) -> None:
-        super().__init__(*args, prefix=str(asked.pk), **kwargs)
-        self.fields["duration_hours"] = DurationField(asked.duration_hours, initial=asked.duration_hours or "")
+PAGE, MOST_LISTED = 25, 50
 
 
 @any_member
 def access_requests(request: HttpRequest) -> HttpResponse:
     actor = actor_of(request)
     related = ("requester", "decided_by", "role", "team", "resource")
-    inbox = Paginator(services.inbox(actor).select_related(*related).order_by("pk"), PAGE).get_page(
-        request.GET.get("page")
-    )
+    inbox = Paginator(
+        services.inbox(actor).select_related(*related).prefetch_related("role__entries").order_by("pk"), PAGE
+    ).get_page(request.GET.get("page"))
     viewable = Exists(policy.scope(actor, Action.VIEW, Resource.objects.filter(pk=OuterRef("resource"))))
-    mine = (
-        AccessRequest.objects.filter(requester=actor.member)
-        .select_related(*related)
-        .annotate(is_viewable=viewable)
-        .order_by("-pk")
-    )
+    requests = AccessRequest.objects.select_related(*related).annotate(is_viewable=viewable)
     context = {
         "title": _("Access requests"),
         "page": inbox,
-        "inbox": [(each, DecisionForm(actor=actor, asked=each)) for each in inbox],
-        "taken": _taken_lately(actor).select_related(*related, "seen_by")[:PAGE],
-        "mine": mine[: 2 * PAGE],
+        "inbox": [
+            (each, DecisionForm(actor=actor, asked=each), gain)
+            for each, gain in zip(inbox, gains(actor, list(inbox)), strict=True)
+        ],
+        "taken": _taken_lately(actor).select_related(*related, "seen_by")[:MOST_LISTED],
+        "mine": requests.filter(requester=actor.member).order_by("-pk")[:MOST_LISTED],
+        "decided": requests.filter(decided_by=actor.member)
+        .exclude(requester=actor.member)
+        .order_by("-decided_at")[:MOST_LISTED],
     }
     return render(request, "governance/requests.html", context)
 
@@ -123,10 +63,11 @@ def new_request(request: HttpRequest) -> HttpResponse:
     form = RequestForm(posted(request), actor=actor, wishes=_wishes(actor, request.GET))
     if form.is_valid():
         with reporting(request, form):
-            made = services.request_access(actor=actor, **form.values())
-            messages.success(
-                request, _taken(made) if made.expires_at else _("Your request has gone to those who can grant it.")
-            )
+            made = services.request_each(actor=actor, requests=form.requests())
+            for each in (each for each in made if each.expires_at):
+                messages.success(request, _taken(each))
+            if not all(each.expires_at for each in made):
+                messages.success(request, _("Your request has gone to those who can grant it."))
             return redirect("access_requests")
     context = {
         "title": _("Request access"),
@@ -163,17 +104,19 @@ def _taken_lately(actor: Actor) -> Any:
     return found.order_by(Case(When(unseen, then=0), default=1), "-pk")
 
 
-def _wishes(actor: Actor, query: Any) -> list[AccessRequest]:
-    """What would get past the prompt that the member came from, the smallest first."""
+def _wishes(actor: Actor, query: Any) -> list[list[AccessRequest]]:
+    """For each key, what would get past the prompt that the member came from, the smallest first."""
+    roles, places = [], []
     if "kind" in query:
         obj = find_object(actor, query["kind"], parse_id(query.get("id")))
         is_shareable = isinstance(obj, Resource) and query.get("needs") != "insider"
-        share = [AccessRequest(resource=obj, level="change")] if is_shareable else []
-        return share + ([AccessRequest(team=obj.responsible_team)] if obj.responsible_team else [])
-    roles = policy.scope(actor, Action.VIEW, Role.objects.filter(is_enabled=True).prefetch_related("entries"))
-    if "permission" in query:
-        roles = roles.filter(entries__code=query["permission"])
-    return [AccessRequest(role=role) for role in sorted(roles, key=lambda role: len(role.permissions))]
+        places += [AccessRequest(resource=obj, level="change")] if is_shareable else []
+        places += [AccessRequest(team=obj.responsible_team)] if obj.responsible_team else []
+    if "permission" in query or "kind" not in query:
+        found = policy.scope(actor, Action.VIEW, Role.objects.filter(is_enabled=True).prefetch_related("entries"))
+        found = found.filter(entries__code=query["permission"]) if "permission" in query else found
+        roles = [AccessRequest(role=role) for role in sorted(found, key=lambda role: len(role.permissions))]
+    return [roles, places]
 
 
 @needs(None, "access_request.decide")

@@ -1,18 +1,23 @@
 from typing import Any
 
 from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from accounts.actor import Actor
+from accounts.authentication import actor_of
 from accounts.models import Member
 from common.text import some
+from governance.requests.services import visible
 from governance.standing import services
 from governance.standing.models import StandingApproval
+from rbac import policy
 from rbac.console.editing import PolicyAdmin
 from rbac.console.forms import ObjectForm
 from rbac.console.pickers import ReferenceField, ReferencesField
 from rbac.models import Role
+from rbac.policy import Action
 from resources.models import Schedule
 from teams.models import Team
 
@@ -73,6 +78,12 @@ class StandingApprovalAdmin(PolicyAdmin[StandingApproval]):
 
     def delete_object(self, actor: Actor, obj: StandingApproval) -> None:
         services.delete_approval(actor=actor, approval=obj)
+
+    def describe(self, request: HttpRequest, obj: StandingApproval) -> HttpResponse:
+        actor = actor_of(request)
+        schedule = policy.scope(actor, Action.VIEW, Schedule.objects.filter(pk=obj.schedule_id or 0)).first()
+        uses = visible(actor).filter(standing_approval=obj).select_related("requester").order_by("-pk")[:20]
+        return self.render_home(request, "governance/standing_approval.html", obj, schedule=schedule, uses=uses)
 
     def consequence(self, obj: StandingApproval) -> str:
         return _("Whoever is using it loses that access at once.")

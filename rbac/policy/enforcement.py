@@ -53,7 +53,12 @@ def require_keys(actor: Actor, action: str, subject: Subject) -> None:
     if decision.reason is Reason.INACTIVE:
         raise Refusal(_("Only active members have any permission."), code=Reason.INACTIVE)
     if decision.reason is Reason.FUNCTIONAL and decision.rule.permission:
-        raise MissingPermission(decision.rule.permission, catalogue.of(actor))
+        missing = MissingPermission(decision.rule.permission, catalogue.of(actor))
+        if isinstance(subject, Guarded) and action is not Action.VIEW and decide(actor, Action.VIEW, subject):
+            missing.obj = subject
+            if decision.reach < decision.rule.reach:
+                missing.also = MissingDataPermission(subject, decision.rule.reach)
+        raise missing
     if decision.reason is Reason.DATA and isinstance(subject, Guarded):
         raise MissingDataPermission(subject, decision.rule.reach)
     raise NotFound
@@ -101,8 +106,9 @@ def find(actor: Actor, action: str, queryset: "models.QuerySet[M]", pk: int | No
         for each in (action, Action.VIEW):
             if decide(actor, each, near).reason is Reason.FUNCTIONAL:
                 require_keys(actor, each, near)
-    require_keys(actor, action, queryset.model)
     obj = scope(actor, Action.VIEW, queryset).filter(pk=pk).first()
+    if not isinstance(obj, Guarded):  # of one that is, the refusal below can name both keys
+        require_keys(actor, action, queryset.model)
     if obj is None:
         raise NotFound
     if action is not Action.VIEW:

@@ -1,0 +1,78 @@
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy, pgettext_lazy
+
+from governance.requests.models import AccessRequest
+from rbac.console.forms import Form
+
+DURATIONS = {
+    1: gettext_lazy("1 hour"),
+    8: gettext_lazy("8 hours"),
+    24: gettext_lazy("1 day"),
+    168: gettext_lazy("1 week"),
+    720: gettext_lazy("30 days"),
+}
+
+
+class DurationField(forms.TypedChoiceField):
+    def __init__(self, also: int | None = None, **kwargs: Any) -> None:
+        choices = {
+            **DURATIONS,
+            **({also: _("%(hours)d hours") % {"hours": also}} if also and also not in DURATIONS else {}),
+        }
+        super().__init__(
+            label=pgettext_lazy("how long", "For"),
+            choices=[*choices.items(), ("", gettext_lazy("No end"))],
+            coerce=int,
+            empty_value=None,
+            required=False,
+            **kwargs,
+        )
+
+
+class RequestForm(Form):
+    """For one key, or for both. Each goes to those who can grant it."""
+
+    wish = forms.ChoiceField(label=gettext_lazy("Ask for"), widget=forms.RadioSelect)
+    second_wish = forms.ChoiceField(label=gettext_lazy("And for"), widget=forms.RadioSelect, required=False)
+    reason = forms.CharField(label=gettext_lazy("Reason"), max_length=1000, widget=forms.Textarea({"rows": 3}))
+    duration_hours = DurationField(initial=24)
+
+    def __init__(self, *args: Any, wishes: list[list[AccessRequest]], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.wishes = {_key(each): each for group in wishes for each in group}
+        first, second = [*filter(None, wishes), [], []][:2]
+        for name, group in (("wish", first), ("second_wish", second)):
+            field: Any = self.fields[name]
+            field.choices, field.initial = [(_key(each), each.wish) for each in group], next(map(_key, group), None)
+        if not second:
+            del self.fields["second_wish"]
+
+    def requests(self) -> list[dict[str, Any]]:
+        data = self.cleaned_data
+        terms = {
+            "reason": data["reason"],
+            "duration_hours": data["duration_hours"],
+            "waits": not data["duration_hours"],
+        }
+        chosen = [self.wishes[key] for key in (data["wish"], data.get("second_wish")) if key]
+        return [{"role": each.role, "team": each.team, "resource": each.resource, **terms} for each in chosen]
+
+
+def _key(wish: AccessRequest) -> str:
+    return f"{wish.role_id}-{wish.team_id}-{wish.resource_id}"
+
+
+class ReasonForm(Form):
+    reason = forms.CharField(label=gettext_lazy("Reason"), max_length=1000)
+    next = forms.CharField(widget=forms.HiddenInput, required=False)
+
+
+class DecisionForm(Form):
+    note = forms.CharField(label=gettext_lazy("Note"), required=False, max_length=1000)
+
+    def __init__(self, *args: Any, asked: AccessRequest, **kwargs: Any) -> None:
+        super().__init__(*args, prefix=str(asked.pk), **kwargs)
+        self.fields["duration_hours"] = DurationField(asked.duration_hours, initial=asked.duration_hours or "")
