@@ -2,13 +2,14 @@ from django.contrib import admin
 from django.urls import include, path
 
 from config import health, metrics
-from console import setup, views
+from console import search, setup, views
 from rbac.views import permission_matrix
 from resources.schedules.own.views import calendar_feed, my_shifts
 
 urlpatterns = [
     path("", views.overview, name="overview"),
     path("my-access/", views.my_access, name="my_access"),
+    path("search/", search.search, name="search"),
     path("my-shifts/", my_shifts, name="my_shifts"),
     path("feeds/<slug:token>.ics", calendar_feed, name="calendar_feed"),
     path("matrix/", permission_matrix, name="matrix"),

@@ -25,7 +25,7 @@ class Step:
 
 
 def steps(actor: Actor) -> list[Step]:
-    """Only what the member may view counts, and a kind that they may not read is left out."""
+    """Only those that the member can take, and none once the account is set up as far as they can tell."""
     if not policy.holds(actor, "onboarding.read"):
         return []
     goals: list[tuple[str, Any]] = [
@@ -37,14 +37,11 @@ def steps(actor: Actor) -> list[Step]:
         (_("Make a custom role"), Role.objects.filter(preset="")),
         (_("Make an API key"), ApiKey.objects.all()),
     ]
-    return [
-        *(_step(actor, text, rows) for text, rows in goals if policy.allows(actor, Action.VIEW, rows.model)),
-        Step(
-            _("Turn on two-factor authentication"),
-            is_mfa_enabled(actor.member),
-            Button(_("Start"), reverse("mfa_index")),
-        ),
-    ]
+    found = [_step(actor, text, rows) for text, rows in goals if policy.allows(actor, Action.CREATE, rows.model)]
+    if all(step.is_done for step in found):
+        return []
+    start = Button(_("Start"), reverse("mfa_index"))
+    return [*found, Step(_("Turn on two-factor authentication"), is_mfa_enabled(actor.member), start)]
 
 
 def _step(actor: Actor, text: str, rows: Any) -> Step:
@@ -52,6 +49,5 @@ def _step(actor: Actor, text: str, rows: Any) -> Step:
     start = Button(
         _("Start"),
         reverse(f"admin:{opts.app_label}_{opts.model_name}_add"),
-        policy.refusal(actor, Action.CREATE, rows.model),
     )
     return Step(text, policy.scope(actor, Action.VIEW, rows).exists(), start)

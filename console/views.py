@@ -5,14 +5,16 @@ from collections import defaultdict
 from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from accounts.authentication import actor_of
 from console import checklist
+from console import overview as at_a_glance
 from rbac import catalogue, policy
 from rbac.policy import Action
 from rbac.routes import any_member
-from resources.models import Resource
+from resources.models import Resource, Schedule
 from teams.models import Team
 
 
@@ -34,7 +36,15 @@ def overview(request: HttpRequest) -> HttpResponse:
             for kind in policy.readable_kinds(actor, Resource)
         ],
         "steps": checklist.steps(actor),
+        "tasks": at_a_glance.tasks(actor),
+        "endings": at_a_glance.endings(actor),
     }
+    if policy.allows(actor, Action.VIEW, Schedule):
+        context |= {
+            "on_call": at_a_glance.on_call(actor),
+            "next_shifts": at_a_glance.next_shifts(actor),
+            "now": timezone.now(),
+        }
     return render(request, "overview.html", context)
 
 

@@ -137,5 +137,5 @@ def test_a_long_write_takes_the_audit_chain_only_as_it_ends(cast):
             create_team(actor=cast.operator, name="Taken back")
             raise Conflict("No")
         create_team(actor=cast.operator, name="Second")
-        assert [each["sql"] for each in queries if "audit_" in each["sql"]] == []
+        assert [each["sql"] for each in queries if "audit_" in str(each["sql"])] == []
     assert [each.target_label for each in AuditEvent.objects.order_by("pk")[start:]] == ["First", "Second"]

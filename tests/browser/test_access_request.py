@@ -26,6 +26,7 @@ def test_refused_then_an_hour_of_access_then_refused_again(open_as, committed_ca
     asker.goto(channel.get_absolute_url())
     asker.get_by_label("Name", exact=True).fill("Web shop")
     click(asker, "Save")
+    click(asker, "Edit")
     asker.get_by_label("Name", exact=True).fill("Too late")
     with time_machine.travel(datetime.now(UTC) + timedelta(minutes=61)):
         click(asker, "Save")
@@ -34,13 +35,13 @@ def test_refused_then_an_hour_of_access_then_refused_again(open_as, committed_ca
 
     approver.goto(channel.get_absolute_url())
     click(approver, "History")
-    expect(approver.locator(".events tbody td:nth-child(3)")).to_have_text(
+    expect(approver.locator(".events .sentence")).to_contain_text(
         [
-            "channel.change Refused",
-            "channel.change",
-            "channel.share",
-            "access_request.approve",
-            "access_request.create",
-            "channel.create",
+            "outsider@example.org was refused channel.change on Web shop",
+            "outsider@example.org changed the channel Web shop",
+            "responder@example.org shared the channel Shop with outsider@example.org until",
+            "responder@example.org approved outsider@example.org's request for the channel Shop until",
+            "outsider@example.org asked for the channel Shop",
+            "responder@example.org created the channel Shop",
         ]
     )

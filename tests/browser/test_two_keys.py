@@ -32,6 +32,8 @@ def play_the_reference_cases(open_as, ours, theirs, *people):
 
     viewer.goto("/admin/resources/channel/")
     viewer.get_by_role("link", name="Ours, edited").click()
+    expect(viewer.get_by_role("button", name="Edit")).to_be_disabled()
+    click(viewer, "Settings")
     expect(viewer.get_by_text("Role key: missing")).to_be_visible()
     expect(viewer.get_by_role("button", name="Save")).to_be_disabled()
 
@@ -59,17 +61,20 @@ def test_the_matrix_folds_edits_in_place_copies_and_assigns(open_as, committed_c
     expect(page.get_by_label("Ops: Channels Read")).to_be_checked()
     expect(module.locator(".level").last).to_have_text("Full")
     click(page, "Save")
+    click(page, "Confirm")
     assert (Role.objects.get(pk=role.pk).permissions, page.url.endswith("/matrix/")) == (
         {"channels.read", "channels.manage"},
         True,
     )
 
+    with navigation(page):
+        page.get_by_role("link", name="Ops").click()
     click(page, "Copy")
     click(page, "Save")
     assert cast.role("Copy of Ops").permissions == {"channels.read", "channels.manage"}
 
-    page.goto("/matrix/")
-    click(page, "Assign")
+    page.goto(role.home_url)
+    page.get_by_text("Give it to members").click()
     for member in people:
         pick(page, "members", member.email)
     click(page, "Give them this role")
@@ -92,11 +97,9 @@ def test_a_responder_builds_a_schedule_and_a_rule_and_tries_them(open_as, commit
     click(page, "Save")
     expect(page.locator(".errorlist")).to_have_text([])
     assert Schedule.objects.get().layers.get().linked("members") == [member.pk for member in crew]
-    click(page, "Timeline")
-    expect(page.get_by_text("On call now")).to_contain_text("viewer@example.org")
+    expect(page.locator("p", has_text="On call now")).to_contain_text("viewer@example.org")
 
-    page.goto(channel.get_absolute_url())
-    click(page, "Escalation")
+    page.goto(channel.home_url)
     click(page, "Add rule")
     page.get_by_role("button", name="Add step").click()
     pick(page, "steps-0-schedules", "Nights")

@@ -29,10 +29,11 @@ def writable(viewset):
 )
 def test_a_bad_value_gets_a_400_that_names_the_field_and_changes_nothing(cast, route, viewset):
     client = api(cast.owner)
+    bodies = {"applications": MONITORS, "standing-approvals": {**VALID, "team": cast.team_a.pk}}
     pk = (
         {"members": cast.viewer.pk, "objects": cast.runbook().pk}[route]
         if route in ("members", "objects")
-        else client.post(f"{route}/", MONITORS if route == "applications" else VALID).json()["id"]
+        else client.post(f"{route}/", bodies.get(route, VALID)).json()["id"]
     )
     events = AuditEvent.objects.count()
     for field in writable(viewset):

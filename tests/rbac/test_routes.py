@@ -23,7 +23,7 @@ PUBLIC = {
     *("account_login", "account_logout", "account_inactive", "mfa_authenticate", "login", "setup", "join"),
     *("account_reset_password", "account_reset_password_done", "account_reset_password_from_key"),
     *("account_reset_password_from_key_done", "schema", "api_docs", "calendar_feed"),
-    *("sso_start", "sso_callback", "sso_acs", "sso_finish", "sso_metadata"),
+    *("sso_find", "sso_start", "sso_callback", "sso_acs", "sso_finish", "sso_metadata"),
 }
 
 OPEN_TO_PROGRAMS = {"/healthz", "/readyz", "/livez", "/metrics", "/.well-known/authzen-configuration"}
@@ -92,7 +92,8 @@ def test_a_member_with_no_role_changes_nothing_by_any_route(cast):
                 assert client.generic(method.upper(), url, '{"name": "X"}', "application/json").status_code < 500, url
         elif url.startswith("/admin/"):
             assert browser.post(url, {"name": "X"}).status_code < 500, url
-    assert not AuditEvent.objects.filter(pk__gt=since, outcome="success").exists()
+    done = AuditEvent.objects.filter(pk__gt=since, outcome="success").values_list("action", flat=True)
+    assert set(done) == {"member.create_feed", "member.revoke_feed"}  # their own calendar address
 
 
 def test_the_admin_has_no_sign_in_of_its_own(cast):

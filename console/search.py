@@ -1,0 +1,77 @@
+"""One search box for members, teams, roles, objects and pages, through the policy."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from django.contrib import admin
+from django.db.models import Case, When
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.text import capfirst
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from accounts.authentication import actor_of
+from accounts.models import Member
+from common.search import matching
+from console import menu
+from rbac import policy
+from rbac.models import Role
+from rbac.policy import Action
+from rbac.routes import any_member
+from rbac.templatetags.components import icon_of
+from resources.models import Resource
+from teams.models import Team
+
+MOST = 8
+FIRST = (Member, Team, Role)
+
+
+class Hit(NamedTuple):
+    label: Any
+    url: str
+    icon: str
+    note: str = ""
+
+
+class Group(NamedTuple):
+    name: Any
+    hits: list[Hit]
+    has_more: bool = False
+
+
+@any_member
+def search(request: HttpRequest) -> HttpResponse:
+    actor, text = actor_of(request), request.GET.get("q", "").strip()
+    groups = [_pages(actor, text), *(_objects(actor, text) if text else ())]
+    return render(request, "search.html", {"title": _("Search"), "groups": [each for each in groups if each.hits]})
+
+
+def _pages(actor: Actor, text: str) -> Group:
+    items = [item for _name, group in menu.menu(actor) for item in group]
+    items += menu.page(actor, _("My shifts"), "my_shifts", "clock") + menu.page(actor, _("Profile"), "profile", "user")
+    words = text.casefold().split()
+    found = [each for each in items if all(word in str(each.label).casefold() for word in words)]
+    return Group(_("Pages"), [Hit(each.label, each.url, each.icon) for each in found])
+
+
+def _objects(actor: Actor, text: str) -> Iterator[Group]:
+    others: list[Any] = [
+        model for model in admin.site._registry if model not in FIRST and not issubclass(model, Resource)
+    ]
+    models: list[Any] = [*FIRST, Resource, *others]
+    for model in models:
+        fields = ("name", "external_id") if model is Resource else admin.site.get_model_admin(model).search_fields
+        rows: Any = matching(
+            policy.scope(actor, Action.VIEW, model._default_manager.all()), fields, text, parameter="q"
+        )
+        closeness = Case(When(name__iexact=text, then=0), When(name__istartswith=text, then=1), default=2)
+        found = list(rows.order_by(closeness, "name", "pk")[: MOST + 1])
+        hits = [Hit(each, each.home_url, icon_of(each), _note(each)) for each in found[:MOST]]
+        yield Group(capfirst(model._meta.verbose_name_plural), hits, len(found) > MOST)
+
+
+def _note(obj: Any) -> str:
+    if isinstance(obj, Member):
+        return obj.email if obj.name else ""
+    return obj.get_kind_display() if isinstance(obj, Resource) else ""
