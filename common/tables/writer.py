@@ -14,6 +14,14 @@ from common.batches import batches
 FORMULA = re.compile(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
 
 
+#: In UTF-16 units, as a spreadsheet counts them, less one for `guard`.
+LONGEST_CELL = 32_766
+
+
+def fits_cell(text: str) -> bool:
+    return len(text) <= LONGEST_CELL // 2 or len(text.encode("utf-16-le", "surrogatepass")) <= 2 * LONGEST_CELL
+
+
 def guard(text: str) -> str:
     return f"'{text}" if FORMULA.match(text) else text
 

@@ -17,7 +17,7 @@ from common.api.fields import IdFilter
 from common.batches import in_order
 from common.errors import invalid
 from common.search import words_of
-from common.tables.writer import csv_lines, download
+from common.tables.writer import LONGEST_CELL, csv_lines, download, fits_cell
 from common.text import validate_year
 from governance.audit_log import mentions
 from rbac import catalogue, policy
@@ -139,5 +139,8 @@ def export(events: QuerySet[AuditEvent], file_type: str) -> StreamingHttpRespons
 
 def _csv_row(document: dict[str, Any]) -> Iterator[object]:
     document |= {f"target_{name}": value for name, value in (document["target"] or {}).items()}
-    document["changes"] = json.dumps(document["changes"], ensure_ascii=False)
+    document["changes"] = text = json.dumps(document["changes"], ensure_ascii=False)
+    if not fits_cell(text):  # still JSON, and short enough even if each character were escaped
+        shortened = {"shortened": "The JSON Lines export has all of it.", "starts": text[: LONGEST_CELL // 3]}
+        document["changes"] = json.dumps(shortened, ensure_ascii=False)
     return (document.get(column) for column in CSV_COLUMNS)
