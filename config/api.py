@@ -19,6 +19,7 @@ from governance.explorer.api import ExplorerViewSet, PanelViewSet
 from governance.findings.api import FindingViewSet
 from governance.objects import GUARDED
 from governance.requests.api import RequestViewSet
+from governance.reviews.api import ReviewViewSet
 from governance.standing.api import StandingApprovalViewSet
 from members.api.account import AccountViewSet, MeViewSet
 from members.api.keys import KeyViewSet
@@ -49,6 +50,7 @@ for prefix, viewset in {
     "sso-providers": ProviderViewSet,
     "audit-events": EventViewSet,
     "access-requests": RequestViewSet,
+    "reviews": ReviewViewSet,
     "standing-approvals": StandingApprovalViewSet,
 }.items():
     router.register(prefix, viewset, basename=prefix)

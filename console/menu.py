@@ -10,7 +10,7 @@ from django_stubs_ext import StrOrPromise
 
 from accounts.actor import Actor
 from accounts.models import Account, ApiKey, Member
-from governance.models import StandingApproval
+from governance.models import Review, StandingApproval
 from governance.requests.services import inbox_size
 from rbac import policy, routes
 from rbac.kinds import Kind
@@ -47,6 +47,7 @@ def menu(actor: Actor) -> list[tuple[StrOrPromise, list[Item]]]:
             _("Oversight"),
             page(actor, _("Explorer"), "explorer", "question-mark-circle")
             + page(actor, _("Findings"), "findings", "exclamation-triangle")
+            + (_lists(actor, Review) if policy.holds(actor, "audit.read") else [])
             + page(actor, _("Audit log"), "audit_log", "queue-list"),
         ),
         (

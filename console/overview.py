@@ -13,6 +13,8 @@ from accounts.actor import Actor
 from accounts.models import ApiKey, Member
 from governance.requests import services as requests
 from governance.requests.models import State
+from governance.reviews import reading
+from governance.reviews.models import Review, ReviewStatus
 from rbac import policy
 from rbac.models import RoleAssignment
 from rbac.policy import Action, guards
@@ -75,6 +77,12 @@ def tasks(actor: Actor) -> list[Task]:
     if count := actor.member.access_requests.filter(status=State.PENDING).count():
         found.append(Task(_("Your own requests that wait for an answer: %(count)d") % {"count": count}, url))
     return found
+
+
+def reviews(actor: Actor) -> list[tuple[Review, reading.Progress, int]]:
+    """Those that are open, each with how many of its items wait for the reader."""
+    found = policy.scope(actor, Action.VIEW, Review.objects.filter(status=ReviewStatus.OPEN)).order_by("due_at")[:3]
+    return [(each, reading.progress(each), reading.waiting_for(actor, each).count()) for each in found]
 
 
 def endings(actor: Actor) -> list[Ending]:

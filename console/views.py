@@ -37,6 +37,7 @@ def overview(request: HttpRequest) -> HttpResponse:
         ],
         "steps": checklist.steps(actor),
         "tasks": at_a_glance.tasks(actor),
+        "reviews": at_a_glance.reviews(actor),
         "endings": at_a_glance.endings(actor),
     }
     if policy.allows(actor, Action.VIEW, Schedule):

@@ -1,5 +1,6 @@
 """Django finds the admins here."""
 
+from governance.reviews.admin import ReviewAdmin
 from governance.standing.admin import StandingApprovalAdmin
 
-__all__ = ["StandingApprovalAdmin"]
+__all__ = ["ReviewAdmin", "StandingApprovalAdmin"]

@@ -5,11 +5,14 @@ class GovernanceConfig(AppConfig):
     name = "governance"
 
     def ready(self) -> None:
+        from governance.reviews import models, routing
         from governance.standing.ending import following_shifts
         from governance.tabs import tabs_for
         from rbac.console.site import TAB_SOURCES
+        from rbac.policy.sets import CONCERNING
         from resources.base.changes import WATCHERS
 
         TAB_SOURCES.append(tabs_for)
         for kind in ("schedule", "calendar"):
             WATCHERS[kind].append(following_shifts)
+        CONCERNING[models.Review] = routing.visible_reviews

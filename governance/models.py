@@ -1,4 +1,5 @@
 from governance.requests.models import AccessRequest
+from governance.reviews.models import Review, ReviewItem
 from governance.standing.models import StandingApproval
 
-__all__ = ["AccessRequest", "StandingApproval"]
+__all__ = ["AccessRequest", "Review", "ReviewItem", "StandingApproval"]

@@ -27,6 +27,7 @@ MOST_MEMBERS_NAMED = 12
 MOST_GROUPS = 30
 #: Of a member and an object, where a kind's own rules change and so any pair might.
 MOST_PAIRS = 50_000
+MOST_AT_STAKE = 1000
 
 
 class Access(NamedTuple):
@@ -152,14 +153,16 @@ def preview(
     targets: Sequence[models.Model],
     apply: Callable[[], object],
     foresee: Foresight | None = None,
+    *,
+    at_stake: Mapping[type[Guarded], list[int]] | None = None,
 ) -> Impact:
     """The impact of calling `apply`, which changes `targets`, all of one model. It writes nothing.
 
-    `foresee` is called while the change is in place.
+    `foresee` is called while the change is in place. `at_stake` names objects that the targets do not lead to.
     """
     ids = [target.pk for target in targets]
     with writing(actor, *targets):
-        watch, known = Watch(targets), catalogue.of(actor)
+        watch, known = Watch(targets, at_stake), catalogue.of(actor)
         try:
             with rehearsal(actor):
                 apply()
@@ -207,13 +210,16 @@ def suppose(actor: Actor, gifts: Sequence[Gift]) -> list[dict[str, Any] | None]:
 class Watch:
     """Which members and objects a change to these targets can touch."""
 
-    def __init__(self, targets: Sequence[Any]) -> None:
+    def __init__(self, targets: Sequence[Any], at_stake: Mapping[type[Guarded], list[int]] | None = None) -> None:
         self.objects: dict[type[Guarded], list[int]] = {}
         self.members: Callable[[], set[int] | None] = set
         self.still_tied: Callable[[], list[kept.Tie]] = list
         self.unexamined = 0
         first, ids = targets[0] if targets else None, [target.pk for target in targets]
-        if isinstance(first, Role | Account | Application):
+        if at_stake is not None:
+            self.members, self.objects = lambda: None, {model: ids[:MOST_AT_STAKE] for model, ids in at_stake.items()}
+            self.unexamined = sum(len(ids[MOST_AT_STAKE:]) for ids in at_stake.values())
+        elif isinstance(first, Role | Account | Application):
             self.members = lambda: None
         elif isinstance(first, Member):
             self.members = lambda: set(ids)

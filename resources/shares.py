@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -7,6 +8,7 @@ from accounts.actor import Actor
 from accounts.models import Member
 from accounts.writes import account_write
 from audit import log as audit
+from common.batches import batches
 from common.errors import NotFound, invalid
 from rbac import grants, policy
 from rbac.models import BY_HAND, Source, SourceType, outlasts
@@ -88,6 +90,14 @@ def unshare(*, actor: Actor, resource: Resource, share_id: int | None) -> None:
     policy.require(actor, Action.SHARE, resource)
     one = find_share(resource, share_id)
     _end(actor, list(resource.shares.filter(team=one.team, member=one.member, level=one.level)))
+
+
+@account_write
+def unshare_each(*, actor: Actor, shares: Sequence[Share]) -> None:
+    """For a caller that has read them in the same write."""
+    for batch in batches(shares):
+        policy.require_each(actor, Action.SHARE, [each.resource for each in batch])
+        _end(actor, batch)
 
 
 def find_share(resource: Resource, share_id: int | None) -> Share:

@@ -7,6 +7,8 @@ from django.utils import timezone
 from accounts.actor import Actor
 from accounts.models import Member, Purpose
 from governance.requests.services import request_access
+from governance.reviews.reading import waiting_for
+from governance.reviews.services import decide, start_review
 from governance.standing.services import create_approval
 from members.services import keys, lifecycle
 from rbac import presets
@@ -71,6 +73,13 @@ def create(operator: Actor, people: dict[str, Member], teams: dict[str, Team]) -
     )
     add_mapping(actor=operator, provider=provider, group="payments-engineers", team=teams["Payments"])
     lifecycle.deactivate(actor=Actor(people["admin"]), member=people["on-leave"])
+    _review(Actor(people["admin"]), Actor(people["responder"]), now)
+
+
+def _review(starter: Actor, reviewer: Actor, now: datetime) -> None:
+    review = start_review(actor=starter, name="Quarterly review", due_at=now + timedelta(days=10), on_silence="keep")
+    seats = waiting_for(reviewer, review).filter(kind="seat").values_list("pk", flat=True)
+    decide(actor=reviewer, review=review, items=list(seats[:1]), decision="keep", note="Still on the rotation.")
 
 
 def _payments(actor: Actor, people: dict[str, Member], team: Team, now: datetime) -> Channel:

@@ -19,6 +19,7 @@ from common.tables.writer import csv_lines
 from common.text import moment, some
 from governance.findings import leftovers
 from governance.requests.services import unseen
+from governance.reviews.models import IDLE
 from rbac import catalogue, policy
 from rbac.models import Role, RoleAssignment, unexpired
 from rbac.policy import Action, queries
@@ -29,7 +30,6 @@ from resources.schedules.models import Layer
 from sso.models import GroupMapping, Protocol, Provider
 from teams.models import Seat, Team
 
-IDLE = timedelta(days=90)
 SOON = timedelta(days=7)
 
 

@@ -114,6 +114,8 @@ def check(actor: Actor, action: str, obj: object) -> None:
         _check_key(actor, action, obj)
     elif obj is Application or isinstance(obj, Application):
         require_permission(actor, *KEY_PURPOSES[Purpose.APPLICATION])
+    elif getattr(obj, "kind", None) == "review":
+        require_permission(actor, "audit.read")
 
 
 def _check_key(actor: Actor, action: str, key: ApiKey) -> None:

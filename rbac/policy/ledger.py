@@ -11,7 +11,7 @@ from accounts.models import Account, Member
 from rbac import catalogue
 from rbac.catalogue import Catalogue
 from rbac.grants import tables
-from rbac.kinds import Kind
+from rbac.kinds import Action, Kind
 from rbac.models import Guarded, Reach, RolePermission, latest, temporary
 from rbac.policy import queries
 from rbac.policy.decisions import Decision, effective_reach, spans_kinds
@@ -45,6 +45,14 @@ class Ledger:
         return _actions(
             self.known.kinds[key.kind], self.permissions[member], effective_reach(member == self.owner, granted)
         )
+
+    def can(self, member: int, key: Key, action: Action) -> bool:
+        """One of Twokey's own actions, where `actions` has those that the kind declares."""
+        if member not in self.permissions or key not in self.floor:
+            return False
+        rule, granted = self.known.kinds[key.kind].rules[action], self.granted.get((member, key), self.floor[key])
+        has_permission = rule.permission is None or rule.permission in self.permissions[member]
+        return bool(Decision(rule, True, has_permission, effective_reach(member == self.owner, granted)))
 
     def permission_end(self, member: int, code: str | None) -> datetime | None:
         return self.permission_ends.get(member, {}).get(code or "")

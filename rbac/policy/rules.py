@@ -15,6 +15,7 @@ RULES.update(
     provider=managed_rules("sso.read", "sso.manage"),
     access_request={Action.VIEW: Rule(None), Action.CREATE: Rule(None)},
     standing_approval=dict.fromkeys((Action.VIEW, Action.CREATE, Action.CHANGE, Action.DELETE), Rule(None)),
+    review=managed_rules(None, "members.manage"),
     audit_event={Action.VIEW: Rule("audit.read")},
 )
 

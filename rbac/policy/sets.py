@@ -1,12 +1,12 @@
 """The policy over many rows at once: which objects may I, and which members may?"""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from django.db.models import BigIntegerField, DateTimeField, Exists, F, OuterRef, Q, QuerySet
+from django.db.models import BigIntegerField, DateTimeField, Exists, F, Model, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from accounts.actor import Actor
@@ -27,6 +27,10 @@ QS = TypeVar("QS", bound="QuerySet[Any]")
 STILL_THERE = {Member: ~Q(status=Status.REMOVED), ApiKey: Q(revoked_at=None)}
 
 
+#: For a model of a later app, of which a member sees only the rows that concern them.
+CONCERNING: dict[type[Model], Callable[[Actor], Q]] = {}
+
+
 def scope(actor: Actor, action: str, queryset: QS) -> QS:
     """The rows of `queryset` for which the actor has both keys."""
     return queryset.filter(scope_filter(actor, action, queryset.model))
@@ -39,7 +43,8 @@ def scope_filter(actor: Actor, action: str, model: Any) -> Q:
     if model is Account:
         return Q(pk=actor.account_id)
     if not issubclass(model, Guarded):
-        return Q(account_id=actor.account_id) & STILL_THERE.get(model, Q())
+        concerning = CONCERNING[model](actor) if model in CONCERNING else Q()
+        return Q(account_id=actor.account_id) & STILL_THERE.get(model, Q()) & concerning
     return _second_keys(actor.member, rules, model)
 
 

@@ -1,6 +1,6 @@
 """What teams and resources have in common."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -39,6 +39,14 @@ def hand_over(*, actor: Actor, obj: Guarded, creator: Ref) -> None:
     if not policy.insiders(obj).contains(successor):
         raise invalid("creator", _("%(name)s is not an active insider.") % {"name": successor})
     replace_creator(actor, [obj], successor)
+
+
+@account_write
+def hand_over_each(*, actor: Actor, objects: Sequence[Guarded]) -> None:
+    """Ends their creators' places. The owner takes them, which gives nobody anything."""
+    for batch in batches(objects):
+        policy.require_each(actor, insiders_action(type(batch[0])), batch)
+        replace_creator(actor, batch, actor.member.account.owner)
 
 
 def replace_creator(actor: Actor, objects: Iterable[Guarded], successor: Member) -> None:

@@ -4,6 +4,7 @@ import { labelCells, startLiveList, startSelection } from "./lists.js";
 import { startMatrix, tieManageToRead } from "./matrix.js";
 import { startPalette } from "./palette.js";
 import { startPickers } from "./pickers.js";
+import { startReview } from "./review.js";
 
 const each = (selector, start) => document.querySelectorAll(selector).forEach(start);
 const onClick = (selector, act) => each(selector, (element) => element.addEventListener("click", () => act(element)));
@@ -16,6 +17,7 @@ each("[data-formset]", startFormset);
 each("[data-matrix]", startMatrix);
 each("[data-live]", startLiveList);
 each("[data-palette]", startPalette);
+each("[data-review]", startReview);
 each("#menu", fitMenu);
 startForms();
 

@@ -1,0 +1,191 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import OuterRef
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.utils.html import format_html
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from accounts.actor import Actor
+from accounts.authentication import actor_of
+from accounts.writes import writing
+from common.api.fields import parse_id
+from common.sql import count_of
+from common.text import some
+from governance.reviews import evidence, reading, routing, services
+from governance.reviews.forms import DecisionForm, ItemFilter, ReviewForm
+from governance.reviews.models import Decision, Outcome, Review, ReviewItem
+from rbac import policy
+from rbac.console.editing import PolicyAdmin
+from rbac.console.forms import Form, posted, reporting
+from rbac.console.pages import page
+from rbac.console.rendering import Button
+from rbac.policy import Action
+
+
+@admin.register(Review)
+class ReviewAdmin(PolicyAdmin[Review]):
+    form = ReviewForm
+    blurb = gettext_lazy("Show that people still need what they hold, and hand an auditor the evidence.")
+    list_display = ("name", "state", "scope", "progress", "due_at")
+    search_fields = ("name", "description")
+    ordering = ("-pk",)
+    actions = None
+
+    def for_display(self, actor: Actor, queryset: Any) -> Any:
+        items = ReviewItem.objects.filter(review=OuterRef("pk"))
+        return queryset.annotate(total=count_of(items), waiting=count_of(items.filter(decision="")))
+
+    @admin.display(description=gettext_lazy("Status"))
+    def state(self, review: Review) -> str:
+        tone, label = (
+            ("bad", _("Overdue"))
+            if review.is_overdue
+            else ("info" if review.is_open else "good", review.get_status_display())
+        )
+        return format_html('<span class="badge {}">{}</span>', tone, label)
+
+    @admin.display(description=gettext_lazy("Covers"))
+    def scope(self, review: Review) -> str:
+        return some(review.scope_names, 3) or review.covers
+
+    @admin.display(description=gettext_lazy("Decided"))
+    def progress(self, review: Any) -> str:
+        return _("%(count)d of %(all)d") % {"count": review.total - review.waiting, "all": review.total}
+
+    def list_context(self, actor: Actor) -> dict[str, Any]:
+        start = Button(_("Start a review"), self.url("add"), policy.refusal(actor, Action.CREATE, Review), "primary")
+        return {**super().list_context(actor), "add": start, "buttons": [start]}
+
+    def initial(self, request: HttpRequest) -> dict[str, Any]:
+        if "repeat" not in request.GET:
+            return {}
+        return services.repetition(self.find(actor_of(request), Action.VIEW, parse_id(request.GET["repeat"])))
+
+    def create_object(self, actor: Actor, values: dict[str, Any]) -> Review:
+        return services.start_review(actor=actor, **values)
+
+    def update_object(self, actor: Actor, obj: Review, values: dict[str, Any]) -> None:
+        services.update_review(actor=actor, review=obj, **values)
+
+    def delete_object(self, actor: Actor, obj: Review) -> None:
+        services.delete_review(actor=actor, review=obj)
+
+    def warning(self, actor: Actor, obj: Review) -> str:
+        return self.consequence(obj)
+
+    def change_context(self, actor: Actor, obj: Review) -> dict[str, Any]:
+        refusal = policy.objection(services.require_may_run, actor, obj)
+        return {
+            "refusal": refusal,
+            "buttons": [Button(self.delete_verb, self.url("delete", obj.pk), refusal, "danger")],
+        }
+
+    def buttons(self, actor: Actor, obj: Review) -> list[Button]:
+        refusal = policy.refusal(actor, Action.CHANGE, obj)
+        proof = Button(
+            _("Evidence"),
+            self.url("evidence", obj.pk),
+            policy.objection(policy.require_permission, actor, "audit.read"),
+            "" if obj.is_open else "primary",
+        )
+        if not obj.is_open:
+            return [Button(_("Repeat"), f"{self.url('add')}?repeat={obj.pk}", refusal), proof]
+        return [
+            proof,
+            Button(_("Remind"), self.url("remind", obj.pk), refusal),
+            Button(_("Close the review"), self.url("close", obj.pk), refusal, "primary"),
+        ]
+
+    def describe(self, request: HttpRequest, obj: Review, **context: Any) -> HttpResponse:
+        actor = actor_of(request)
+        mine = reading.waiting_for(actor, obj)
+        count = mine.count()
+        filters = ItemFilter({"show": "mine" if count else "all", **request.GET.dict()}, actor=actor)
+        rows = self.page_of(request, filters.narrow(routing.visible_items(actor, obj)).order_by("pk").values("pk"))
+        ids = [each["pk"] for each in rows]
+        items = list(routing.visible_items(actor, obj).filter(pk__in=ids).select_related("member").order_by("pk"))
+        decidable, stakes = set(mine.filter(pk__in=ids).values_list("pk", flat=True)), reading.stakes(actor, items)
+        return self.render_home(
+            request,
+            "governance/reviews/review.html",
+            obj,
+            buttons=self.buttons(actor, obj),
+            state=self.state(obj),
+            progress=reading.progress(obj),
+            waiting_for_me=count,
+            left=0 if obj.is_open else reading.not_done(actor, obj).count(),
+            filters=filters,
+            page=rows,
+            rows=[(each, reading.level_name(each), stakes[each.pk], each.pk in decidable) for each in items],
+            **context,
+        )
+
+    @page("<id:pk>/decide/", Action.VIEW)
+    def decide(self, request: HttpRequest, review: Review) -> HttpResponse:
+        actor = actor_of(request)
+        form, back = DecisionForm(posted(request), actor=actor), f"{review.home_url}?{request.GET.urlencode()}"
+        if form.is_valid():
+            if form.is_bulk and form.cleaned_data["decision"] == Decision.REVOKE and "confirmed" not in request.POST:
+                items = list(
+                    routing.visible_items(actor, review).filter(pk__in=form.cleaned_data["items"]).order_by("pk")
+                )
+                stakes = reading.stakes(actor, items)
+                context = {
+                    "rows": [(each, stakes[each.pk]) for each in items],
+                    "title": _("Revoke these now?"),
+                    "cancel": back,
+                }
+                return self.ask(
+                    request, review, form, "governance/reviews/revoke.html", submit=_("Revoke"), danger=True, **context
+                )
+            with reporting(request, form):
+                self.report(request, services.decide(actor=actor, review=review, **form.cleaned_data))
+        for message in (text for texts in form.errors.values() for text in texts):
+            messages.error(request, str(message))
+        return redirect(f"{back}#next")
+
+    def report(self, request: HttpRequest, items: list[ReviewItem]) -> None:
+        messages.success(request, _("Decided: %(names)s.") % {"names": some(each.holder for each in items)})
+        for item in items:
+            if item.outcome in (Outcome.GONE, Outcome.CHANGED):
+                messages.warning(request, f"{item.holder}: {item.get_outcome_display()}")
+            elif item.outcome == Outcome.REVOKED and item.directory:
+                text = _("%(directory)s will give it to %(name)s again. Remove it there too.")
+                messages.warning(request, text % {"directory": item.directory, "name": item.holder})
+
+    @page("<id:pk>/remind/", Action.CHANGE)
+    def remind(self, request: HttpRequest, review: Review) -> HttpResponse:
+        return self.confirm(
+            request,
+            review,
+            lambda: services.remind(actor=actor_of(request), review=review),
+            title=_("Remind the reviewers?"),
+            text=_("Everyone for whom an item still waits gets one mail."),
+            submit=_("Remind"),
+            done=_("The reminders have gone out."),
+        )
+
+    @page("<id:pk>/close/", Action.CHANGE)
+    def close(self, request: HttpRequest, review: Review) -> HttpResponse:
+        actor = actor_of(request)
+        form = Form(posted(request), actor=actor)
+        with writing(actor, review):
+            found = reading.closing_impact(actor, review)
+            if form.is_valid() and request.POST.get("_review") == found.digest:
+                services.close_review(actor=actor, review=review)
+                messages.success(request, _("The review is closed."))
+                return self.back_to(request, review)
+        title = _("Close “%(name)s”?") % {"name": review}
+        return self.ask(request, review, form, "governance/reviews/close.html", title=title, impact=found)
+
+    @page("<id:pk>/evidence/", "audit.read")
+    def evidence(self, request: HttpRequest, review: Review) -> HttpResponse:
+        context = {"lines": evidence.as_table_rows(actor_of(request), review), "progress": reading.progress(review)}
+        return self.render(request, "governance/reviews/evidence.html", review, **context)
+
+    @page("<id:pk>/evidence.csv", "audit.read")
+    def evidence_file(self, request: HttpRequest, review: Review) -> HttpResponseBase:
+        return evidence.as_csv(actor_of(request), review)

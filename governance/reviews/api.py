@@ -1,0 +1,170 @@
+from typing import Any
+
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers, status
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.api.fields import DateTimeField, IdsField, ModelSerializer, QuerySerializer, Serializer, parse_id
+from governance.reviews import evidence, reading, routing, services
+from governance.reviews.models import Decision, ItemKind, Review, ReviewItem
+from rbac.api.base import PolicyViewSet
+from rbac.api.dry_run import impact_response
+from rbac.policy import Action
+
+
+class ReviewSerializer(ModelSerializer[Review]):
+    roles = IdsField(required=False, help_text="With no roles and no teams, it covers the account.")
+    teams = IdsField(required=False)
+
+    class Meta:
+        model = Review
+        read_only_fields = ("status", "created_at", "started_by", "closed_at", "closed_by", "audit_head")
+        fields: tuple[str, ...] = (
+            "id",
+            "name",
+            "description",
+            "roles",
+            "teams",
+            "due_at",
+            "on_silence",
+            *read_only_fields,
+        )
+
+
+class ReviewedTargetSerializer(Serializer):
+    kind = serializers.CharField(source="target_kind")
+    id = serializers.IntegerField(source="target_id")
+    name = serializers.CharField(allow_null=True, help_text="Null if you may not view it.")
+
+
+class ReviewItemSerializer(ModelSerializer[ReviewItem]):
+    team = serializers.IntegerField(source="holder_team_id", allow_null=True, help_text="The holder of a team's share.")
+    target = ReviewedTargetSerializer(source="*")
+    decision = serializers.ChoiceField(Decision.choices, allow_null=True)
+
+    class Meta:
+        model = ReviewItem
+        fields = (
+            *("id", "kind", "member", "team", "holder", "target", "level", "expires_at", "source", "directory"),
+            *("given_by", "given_at", "reason", "last_seen_at", "is_idle", "last_decision"),
+            *("decision", "decided_by", "decided_at", "note", "outcome", "is_gone"),
+        )
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        hidden = {"reason": "", "note": ""} if instance.name is None else {}
+        return super().to_representation(instance) | {"decision": instance.decision or None} | hidden
+
+
+class ClosedSerializer(ReviewSerializer):
+    not_done = ReviewItemSerializer(many=True, read_only=True, help_text="The first 200 that could not be revoked.")
+
+    class Meta(ReviewSerializer.Meta):
+        fields = (*ReviewSerializer.Meta.fields, "not_done")
+
+
+class ItemQuerySerializer(QuerySerializer):
+    mine = serializers.BooleanField(default=False, help_text="Only those that wait for me.")
+    kind = serializers.ChoiceField(ItemKind.choices, required=False)
+    decision = serializers.ChoiceField(Decision.choices, required=False)
+
+
+class DecideSerializer(Serializer):
+    decision = serializers.ChoiceField(Decision.choices)
+    note = serializers.CharField(required=False, allow_blank=True)
+
+
+class DecideManySerializer(DecideSerializer):
+    items = IdsField(allow_empty=False, max_length=1000)
+
+
+class RepeatSerializer(Serializer):
+    name = serializers.CharField(required=False)
+    due_at = DateTimeField(required=False)
+
+
+class ReviewViewSet(PolicyViewSet[Review]):
+    """With audit.read you see every review and item. Otherwise, those that are yours to decide."""
+
+    queryset = Review.objects.all()
+    serializer_class = ReviewSerializer
+    search_fields = ("name", "description")
+    own_dry_runs = ("close",)
+    needs = {
+        **PolicyViewSet.needs,
+        **dict.fromkeys(("items", "decide", "decide_many"), Action.VIEW),
+        **dict.fromkeys(("close", "remind", "repeat"), Action.CHANGE),
+        "evidence": "audit.read",
+    }
+
+    def dry_run_targets(self) -> list[Any]:
+        return [self.actor.member.account]
+
+    def create_object(self, values: dict[str, Any]) -> Review:
+        return services.start_review(actor=self.actor, **values)
+
+    def update_object(self, obj: Review, values: dict[str, Any]) -> None:
+        services.update_review(actor=self.actor, review=obj, **values)
+
+    def delete_object(self, obj: Review) -> None:
+        services.delete_review(actor=self.actor, review=obj)
+
+    @extend_schema(parameters=[ItemQuerySerializer], responses=ReviewItemSerializer(many=True))
+    @action(["GET"], detail=True, filter_backends=())
+    def items(self, request: Request, pk: str) -> Response:
+        items, asked = routing.visible_items(self.actor, self.get_object()), self.query(ItemQuerySerializer)
+        if asked.pop("mine"):
+            items = items.filter(routing.assigned(self.actor), decision="")
+        return self.page(items.filter(**asked), ReviewItemSerializer)
+
+    @extend_schema(
+        request=DecideSerializer,
+        responses=ReviewItemSerializer,
+        parameters=[OpenApiParameter("item", int, OpenApiParameter.PATH)],
+        operation_id="reviews_items_decide",
+    )
+    @action(["POST"], detail=True, url_path=r"items/(?P<item>[0-9]+)/decide")
+    def decide(self, request: Request, pk: str, item: str) -> Response:
+        """A revocation happens at once. `outcome` says if the access had gone or changed, and so was left."""
+        [decided] = services.decide(
+            actor=self.actor, review=self.get_object(), items=[parse_id(item) or 0], **self.body(DecideSerializer)
+        )
+        return Response(ReviewItemSerializer(decided).data)
+
+    @extend_schema(request=DecideManySerializer, responses={204: None})
+    @action(["POST"], detail=True, url_path="decide")
+    def decide_many(self, request: Request, pk: str) -> Response:
+        """All or none."""
+        services.decide(actor=self.actor, review=self.get_object(), **self.body(DecideManySerializer))
+        return Response(status=status.HTTP_204_NO_CONTENT)
+
+    @extend_schema(request=None, responses=ClosedSerializer)
+    @action(["POST"], detail=True)
+    def close(self, request: Request, pk: str) -> Response:
+        """Apply the outcome for silence, within your own permissions. `?dry_run=true` gives the impact."""
+        if self.is_dry_run:
+            return impact_response(reading.closing_impact(self.actor, self.get_object()), request)
+        reader = reading.before_closing(self.actor)
+        review: Any = services.close_review(actor=self.actor, review=self.get_object())
+        review.not_done = reading.not_done(reader, review)[:200]
+        return Response(ClosedSerializer(review).data)
+
+    @extend_schema(request=None, responses={204: None})
+    @action(["POST"], detail=True)
+    def remind(self, request: Request, pk: str) -> Response:
+        """Mail those for whom an item still waits."""
+        services.remind(actor=self.actor, review=self.get_object())
+        return Response(status=status.HTTP_204_NO_CONTENT)
+
+    @extend_schema(request=RepeatSerializer, responses={201: ReviewSerializer})
+    @action(["POST"], detail=True)
+    def repeat(self, request: Request, pk: str) -> Response:
+        review = services.repeat_review(actor=self.actor, review=self.get_object(), **self.body(RepeatSerializer))
+        return self.show(review, status.HTTP_201_CREATED)
+
+    @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})
+    @action(["GET"], detail=True)
+    def evidence(self, request: Request, pk: str) -> Any:
+        return evidence.as_csv(self.actor, self.get_object())

@@ -1,0 +1,73 @@
+"""What an auditor is handed. It is read from the review alone, so nothing that happens later changes it."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from html import escape
+from typing import Any
+
+from django.http import StreamingHttpResponse
+from django.utils.safestring import mark_safe
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from common.batches import in_order
+from common.tables.writer import csv_lines, download
+from governance.reviews import routing
+from governance.reviews.models import Decision, ItemKind, Outcome, Review
+from rbac import policy
+
+STORED = (
+    *("id", "kind", "holder", "holder_email", "target_kind", "target_id", "name", "level", "expires_at", "source"),
+    *("given_by", "given_at", "reason", "last_seen_at", "is_idle", "last_decision", "decision", "decided_by"),
+    *("decided_at", "note", "outcome", "is_gone", "directory"),
+)
+TITLES = {"id": "item", "name": "target_name", "is_gone": "access_gone", "directory": "given_again_by"}
+OF_REVIEW = ("review", "started_at", "closed_at", "closed_by", "audit_head")
+
+
+def rows(actor: Actor, review: Review) -> Iterator[dict[str, Any]]:
+    """What is said about a target that the reader may not view could name it, and is left out with its name."""
+    policy.require_permission(actor, "audit.read")
+    found = in_order(routing.visible_items(actor, review).values(*STORED), "id", 5000)
+    return (row if row["name"] is not None else row | {"reason": "", "note": ""} for row in found)
+
+
+def as_csv(actor: Actor, review: Review) -> StreamingHttpResponse:
+    about = [review.name, _stamp(review.created_at), _stamp(review.closed_at), review.closed_by, review.audit_head]
+
+    def cells(row: dict[str, Any]) -> list[Any]:
+        row |= {name: _stamp(row[name]) for name in ("expires_at", "last_seen_at", "decided_at")}
+        row |= {name: {True: "yes", False: "no", None: ""}[row[name]] for name in ("is_idle", "is_gone")}
+        row["given_by"] = row["given_by"] if row["given_at"] else "unknown"
+        row["given_at"] = _stamp(row["given_at"]) or "unknown"
+        row["decided_by"] = row["decided_by"] or ("(silence)" if row["decision"] else "")
+        row["name"] = "(hidden)" if row["name"] is None else row["name"]
+        return [*(row[name] for name in STORED), *about]
+
+    header = [*(TITLES.get(name, name) for name in STORED), *OF_REVIEW]
+    return download(f"review-{review.pk}.csv", csv_lines(header, map(cells, rows(actor, review))))
+
+
+def as_table_rows(actor: Actor, review: Review) -> str:
+    """For the printable page. A template would take half a minute over a large account's items."""
+    words = {value: str(label) for value, label in (*ItemKind.choices, *Decision.choices, *Outcome.choices)}
+    hidden, silence, waiting = _("Hidden from you"), _("Nobody: the outcome for silence"), _("Waiting")
+    answers = {True: _("Yes"), False: _("No"), None: ""}
+
+    def line(row: dict[str, Any]) -> str:
+        cells = [
+            (row["holder"], row["holder_email"] if row["holder_email"] != row["holder"] else ""),
+            (hidden if row["name"] is None else row["name"], f"{words[row['kind']]} {row['level']}"),
+            (words.get(row["decision"], waiting), words.get(row["outcome"], "")),
+            (row["decided_by"] or (silence if row["decision"] else ""), _stamp(row["decided_at"])),
+            (row["note"], ""),
+            (answers[row["is_gone"]], ""),
+        ]
+        return "".join(f"<td>{escape(text)} <small>{escape(more)}</small></td>" for text, more in cells)
+
+    return mark_safe("".join(f"<tr>{line(row)}</tr>\n" for row in rows(actor, review)))  # noqa: S308  each cell is escaped
+
+
+def _stamp(time: datetime | None) -> str:
+    """In UTC, so that every reader gets the same."""
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" if time else ""

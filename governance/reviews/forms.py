@@ -1,0 +1,85 @@
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from common.api.fields import parse_id
+from common.search import matching
+from governance.reviews import routing
+from governance.reviews.models import Decision, ItemKind, Review, ReviewItem
+from governance.reviews.reading import NOT_DONE
+from rbac.console.forms import Form, ObjectForm
+from rbac.console.pickers import ReferencesField
+from rbac.models import Role
+from teams.models import Team
+
+SILENCE = {Decision.KEEP.value: _("Is kept"), Decision.REVOKE.value: _("Is revoked when the review is closed")}
+
+
+class ReviewForm(ObjectForm[Review]):
+    on_silence = forms.ChoiceField(label=_("What nobody decides"), choices=SILENCE.items(), widget=forms.RadioSelect)
+    roles = ReferencesField(Role, label=_("Roles"), required=False)
+    teams = ReferencesField(
+        Team,
+        label=_("Teams"),
+        required=False,
+        help_text=_("With no roles and no teams, it covers the whole account, and its keys."),
+    )
+
+    class Meta(ObjectForm.Meta):
+        model = Review
+        fields = ("name", "due_at", "description")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not self.is_new:
+            del self.fields["roles"], self.fields["teams"], self.fields["on_silence"]
+        elif not self.initial["due_at"]:
+            self.initial["due_at"] = (timezone.localtime() + timedelta(days=14)).replace(hour=18, minute=0, second=0)
+
+
+class ItemFilter(Form):
+    q = forms.CharField(label=_("Search"), required=False, max_length=200, widget=forms.SearchInput)
+    show = forms.ChoiceField(
+        label=_("Show"),
+        required=False,
+        choices=[
+            ("mine", _("Waiting for me")),
+            ("idle", _("Waiting for me, and idle")),
+            ("waiting", _("Waiting for anyone")),
+            ("decided", _("Decided")),
+            ("left", _("Could not be revoked")),
+            ("all", _("All")),
+        ],
+    )
+    kind = forms.ChoiceField(label=_("Kind"), required=False, choices=[("", _("Any")), *ItemKind.choices])
+
+    def narrow(self, items: QuerySet[ReviewItem]) -> QuerySet[ReviewItem]:
+        if not self.is_valid():
+            raise forms.ValidationError(self.errors)
+        asked, waiting = self.cleaned_data, Q(decision="")
+        if asked["show"] in ("mine", "idle"):
+            items = items.filter(routing.assigned(self.actor), waiting)
+        others = {"idle": Q(is_idle=True), "waiting": waiting, "decided": ~waiting, "left": Q(outcome__in=NOT_DONE)}
+        items = items.filter(others.get(asked["show"], Q()), Q(kind=asked["kind"]) if asked["kind"] else Q())
+        return matching(items, ("holder", "holder_email", "name"), asked["q"], parameter="q")
+
+
+class DecisionForm(Form):
+    """A row's button names its item. The bar's buttons take those that are ticked."""
+
+    note = forms.CharField(label=_("Note"), required=False, max_length=1000)
+
+    def clean(self) -> None:
+        pressed = next((each for each in Decision.values if each in self.data), "")
+        one, data = parse_id(self.data.get(pressed)), self.data
+        items = [one] if one else list(filter(None, map(parse_id, data.getlist("items"))))  # type: ignore[attr-defined]
+        if not items:
+            raise forms.ValidationError(_("Select rows from the list."))
+        self.is_bulk = not one
+        self.cleaned_data |= {"decision": pressed, "items": items}
+        if one:
+            self.cleaned_data["note"] = data.get(f"note-{one}", "")

@@ -1,0 +1,92 @@
+"""Taking an item's access away, through the usual services and with the actor's own permissions."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from accounts.actor import Actor
+from accounts.models import ApiKey
+from common.batches import batches
+from governance.reviews import holdings
+from governance.reviews.models import ItemKind, Outcome, ReviewItem
+from members.services.keys import revoke_key
+from rbac.services.assignments import take_roles
+from rbac.services.guarded import hand_over_each
+from resources import shares
+from resources.models import Resource, Share
+from teams import services as teams
+from teams.models import Team
+
+
+def sort_out(account_id: int, items: Sequence[ReviewItem]) -> list[ReviewItem]:
+    """Those that are still as the review saw them. The others get their outcome: nothing newer is revoked."""
+    now, same = holdings.behind(account_id, items), []
+    for item in items:
+        marks = {each.mark for each in now.get(item.key, ())}
+        if not marks:
+            item.outcome = Outcome.GONE
+        elif not marks <= set(item.marks.split()):
+            item.outcome = Outcome.CHANGED
+        else:
+            same.append(item)
+    return same
+
+
+def alike(items: Sequence[ReviewItem]) -> list[list[ReviewItem]]:
+    """Groups that `revoke` can take in one call. Seats and roles go last, since the rest may need them."""
+    groups = defaultdict(list)
+    for item in items:
+        is_by_target = item.kind in (ItemKind.ROLE, ItemKind.SEAT, ItemKind.KEY)
+        groups[list(REVOKERS).index(item.kind), item.target_id if is_by_target else item.target_kind == "team"].append(
+            item
+        )
+    return [groups[key] for key in sorted(groups)]
+
+
+def revoke(actor: Actor, group: Sequence[ReviewItem]) -> None:
+    REVOKERS[group[0].kind](actor, group)
+    for item in group:
+        item.outcome = Outcome.REVOKED
+
+
+def _keys(actor: Actor, group: Sequence[ReviewItem]) -> None:
+    revoke_key(actor=actor, key=ApiKey.objects.get(pk=group[0].target_id))
+
+
+def _shares(actor: Actor, group: Sequence[ReviewItem]) -> None:
+    wanted = {(each.target_id, each.member_id, each.holder_team_id, each.level) for each in group}
+    rows = Share.objects.filter(resource__among={each.target_id for each in group}).select_related(
+        "resource", "member", "team"
+    )
+    shares.unshare_each(
+        actor=actor,
+        shares=[each for each in rows if (each.resource_id, each.member_id, each.team_id, each.level) in wanted],
+    )
+
+
+def _creators(actor: Actor, group: Sequence[ReviewItem]) -> None:
+    model: Any = Team if group[0].target_kind == "team" else Resource
+    objects = list(model.objects.filter(pk__among=[each.target_id for each in group]).select_related("creator"))
+    hand_over_each(actor=actor, objects=objects)
+
+
+def _roles(actor: Actor, group: Sequence[ReviewItem]) -> None:
+    for batch in batches(group):
+        take_roles(actor=actor, members=[each.member_id or 0 for each in batch], roles=[group[0].target_id])
+
+
+def _seats(actor: Actor, group: Sequence[ReviewItem]) -> None:
+    team, members = Team.objects.get(pk=group[0].target_id), [each.member_id or 0 for each in group]
+    if members == [actor.member.pk]:
+        teams.leave_team(actor=actor, team=team)
+    else:
+        teams.remove_members(actor=actor, team=team, members=members)
+
+
+REVOKERS: dict[str, Callable[[Actor, Sequence[ReviewItem]], None]] = {
+    ItemKind.KEY: _keys,
+    ItemKind.SHARE: _shares,
+    ItemKind.CREATOR: _creators,
+    ItemKind.SEAT: _seats,
+    ItemKind.ROLE: _roles,
+}

@@ -1,0 +1,243 @@
+"""Starting, deciding and closing access reviews."""
+
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from accounts.actor import Actor
+from accounts.models import Member
+from accounts.writes import account_write
+from audit import journal
+from audit import log as audit
+from audit.models import Chain
+from common import context, mail
+from common.batches import in_order, update_rows
+from common.errors import Conflict, NotFound, Refusal, TooManyRequests, invalid
+from governance.reviews import holdings, revoking, routing, snapshot
+from governance.reviews.models import Decision, Outcome, Review, ReviewItem, ReviewStatus
+from rbac import policy
+from rbac.models import Role
+from rbac.policy import Action, Ref
+from teams.models import Team
+
+BETWEEN_REMINDERS = timedelta(hours=1)
+LONGEST_NOTE = 1000
+
+
+@account_write
+def start_review(
+    *, actor: Actor, on_silence: str = "", roles: Collection[Ref] = (), teams: Collection[Ref] = (), **fields: Any
+) -> Review:
+    policy.require(actor, Action.CREATE, Review)
+    if on_silence not in Decision.values:
+        raise invalid("on_silence", _("Say what happens to what nobody decides: keep or revoke."))
+    scope: list[list[Any]] = [
+        list(dict.fromkeys(policy.resolve(actor, model, refs, name)))
+        for model, refs, name in ((Role, roles, "roles"), (Team, teams, "teams"))
+    ]
+    review = Review(account_id=actor.account_id, on_silence=on_silence, started_by=_label(actor))
+    review.roles, review.teams = ([each.pk for each in group] for group in scope)
+    review.scope_names = [each.name for group in scope for each in group]
+    review.assign(fields)
+    _require_future(review.due_at)
+    if not (held := holdings.in_scope(review)):
+        raise invalid(
+            "teams" if teams else "roles", _("Nobody holds any of this, so there would be nothing to review.")
+        )
+    review.save()
+    snapshot.take(review, held)
+    audit.record(actor, "review.create", review, after={**review.snapshot(), "items": len(held)})
+    transaction.on_commit(partial(_mail_reviewers, "review_started", review, _url(review)))
+    return review
+
+
+@account_write
+def repeat_review(*, actor: Actor, review: Review, **fields: Any) -> Review:
+    """Of the same roles and teams, as far as they are still there, and with as long to do it."""
+    policy.require(actor, Action.CHANGE, review)
+    if review.is_open:
+        raise Conflict(_("Close this review before you repeat it."), code="review_open")
+    values = repetition(review)
+    if not (review.is_of_account or values["roles"] or values["teams"]):
+        raise invalid("roles", _("Nobody holds any of this, so there would be nothing to review."))
+    return start_review(actor=actor, **values | fields)
+
+
+def repetition(review: Review) -> dict[str, Any]:
+    return {
+        **{name: getattr(review, name) for name in ("name", "description", "on_silence")},
+        "due_at": timezone.now() + max(review.due_at - review.created_at, timedelta(days=1)),
+        "roles": list(Role.objects.filter(pk__in=review.roles).values_list("pk", flat=True)),
+        "teams": list(Team.objects.filter(pk__in=review.teams).values_list("pk", flat=True)),
+    }
+
+
+@account_write
+def update_review(*, actor: Actor, review: Review, **fields: Any) -> Review:
+    require_may_run(actor, review)
+    before = review.snapshot()
+    for name in ("roles", "teams", "on_silence"):
+        if fields.pop(name, getattr(review, name)) != getattr(review, name):
+            raise invalid(name, _("This is fixed once a review has begun."))
+    if fields.get("due_at", review.due_at) != review.due_at:
+        _require_future(fields["due_at"])
+    review.assign(fields)
+    review.save()
+    audit.record_change(actor, "review.change", review, before)
+    return review
+
+
+@account_write
+def delete_review(*, actor: Actor, review: Review) -> None:
+    """For one that was started by mistake. Once anything is decided, it is evidence."""
+    require_may_run(actor, review)
+    if review.items.exclude(decision="").exists():
+        raise Conflict(_("Decisions have been made in this review. Close it instead."), code="review_begun")
+    audit.record(actor, "review.delete", review, before=review.snapshot())
+    review.delete()
+
+
+@account_write
+def remind(*, actor: Actor, review: Review) -> None:
+    require_may_run(actor, review)
+    if not mail.is_configured():
+        raise Conflict(_("This installation sends no mail."), code="no_mail")
+    if review.reminded_at and (wait := review.reminded_at + BETWEEN_REMINDERS - timezone.now()) > timedelta(0):
+        raise TooManyRequests(
+            _("A reminder went out less than an hour ago."), retry_after=int(wait.total_seconds()) + 1
+        )
+    review.reminded_at = timezone.now()
+    review.save(update_fields=["reminded_at"])
+    audit.record(actor, "review.remind", review)
+    transaction.on_commit(partial(_mail_reviewers, "review_reminder", review, _url(review)))
+
+
+@account_write
+def decide(*, actor: Actor, review: Review, items: Collection[int], decision: str, note: str = "") -> list[ReviewItem]:
+    """All or none. A revocation happens at once."""
+    policy.require(actor, Action.VIEW, review)
+    if decision not in Decision.values:
+        raise invalid("decision", _("Choose keep or revoke."))
+    if len(note) > LONGEST_NOTE:
+        raise invalid("note", _("Use at most %(most)d characters.") % {"most": LONGEST_NOTE})
+    found = list(routing.visible_items(actor, review).filter(pk__among=items).select_related("member").order_by("pk"))
+    if len(found) < len(set(items)):
+        raise NotFound
+    _require_open(review)
+    _require_own_to_decide(actor, review, found, decision)
+    for group in revoking.alike(revoking.sort_out(actor.account_id, found)) if decision == Decision.REVOKE else ():
+        revoking.revoke(actor, group)
+    for item in found:
+        item.decision, item.decided_by, item.note = decision, _label(actor), note.strip()
+    _record(found, holdings.behind(actor.account_id, found))
+    audit.append(audit.event(actor, "review.decide", review, after=_described(item)) for item in found)
+    return found
+
+
+@account_write
+def close_review(*, actor: Actor, review: Review) -> Review:
+    settle(actor=actor, review=review)
+    review.status, review.closed_by, review.closed_at = ReviewStatus.CLOSED, _label(actor), timezone.now()
+    audit.record(actor, "review.close", review, before={"status": ReviewStatus.OPEN}, after={"status": review.status})
+    journal.flush()  # last, since every account's writes wait from here on
+    review.audit_head = str(Chain.objects.get())
+    review.save()
+    return review
+
+
+@account_write
+def settle(*, actor: Actor, review: Review) -> None:
+    """Applies the outcome for silence as far as the actor may, and looks up what is really gone."""
+    require_may_run(actor, review)
+    silent = list(review.items.filter(decision="").order_by("pk"))
+    for item in silent:
+        item.decision = review.on_silence
+    if review.on_silence == Decision.REVOKE:
+        _revoke_what_can_be(actor, review, revoking.sort_out(actor.account_id, silent))
+    now = holdings.behind(actor.account_id, everything := [*silent, *review.items.exclude(decision="")])
+    _record(silent, now)
+    update_rows(
+        ReviewItem, ["is_gone"], ({"id": each.pk, "is_gone": each.key not in now} for each in everything[len(silent) :])
+    )
+
+
+def require_may_run(actor: Actor, review: Review) -> None:
+    policy.require(actor, Action.CHANGE, review)
+    _require_open(review)
+
+
+def _revoke_what_can_be(actor: Actor, review: Review, items: list[ReviewItem]) -> None:
+    """The actor's own access goes last, since they may need it for the rest."""
+    could = set(review.items.filter(routing.revocable(actor), decision="").values_list("pk", flat=True))
+    owner, me = actor.member.account.owner.pk, actor.member.pk
+    for item in items:
+        item.outcome = Outcome.OWNERS if item.member_id == owner else Outcome.NOT_ALLOWED
+    others = [each for each in items if each.pk in could and each.member_id not in (owner, me)]
+    for group in revoking.alike(others) + revoking.alike([each for each in items if each.member_id == me != owner]):
+        if policy.objection(revoking.revoke, actor, group) and len(group) > 1:  # one of them stopped the rest
+            for item in group:
+                policy.objection(revoking.revoke, actor, [item])
+
+
+def _require_own_to_decide(actor: Actor, review: Review, items: Sequence[ReviewItem], decision: str) -> None:
+    mine = set(
+        review.items.filter(routing.assigned(actor), pk__among=[each.pk for each in items]).values_list("pk", flat=True)
+    )
+    for item in items:
+        is_owners = item.member is not None and item.member.is_owner
+        if is_owners and decision == Decision.REVOKE:
+            raise Conflict(Outcome.OWNERS.label, code="owner_protected")
+        if item.member_id == actor.member.pk:
+            raise Refusal(_("Nobody reviews their own access."), code="own_item")
+        if item.pk not in mine and not (is_owners and policy.allows(actor, Action.CHANGE, review)):
+            raise Refusal(_("This item is for those who could take the access away."), code="not_your_item")
+        if item.decision:
+            raise Conflict(_("%(name)s has already decided this.") % {"name": item.decided_by}, code="already_decided")
+
+
+def _record(items: Sequence[ReviewItem], now_held: holdings.Holdings) -> None:
+    columns, now = ("decision", "decided_by", "decided_at", "note", "outcome", "is_gone"), timezone.now()
+    for item in items:
+        item.decided_at, item.is_gone = now, item.key not in now_held
+    update_rows(ReviewItem, columns, map(vars, items))
+
+
+def _described(item: ReviewItem) -> dict[str, Any]:
+    """Without its target's name or the note, which not every reader of the log may see."""
+    holder = item.holder_email or f"team {item.holder}"
+    return {
+        "item": item.pk,
+        "kind": item.kind,
+        "members": [holder],
+        "decision": item.decision,
+        "outcome": item.outcome or None,
+    }
+
+
+def _require_open(review: Review) -> None:
+    if not review.is_open:
+        raise Conflict(_("A closed review cannot change."), code="review_closed")
+
+
+def _require_future(due_at: datetime) -> None:
+    if due_at <= timezone.now():
+        raise invalid("due_at", _("The due date must be in the future."))
+
+
+def _label(actor: Actor) -> str:
+    return actor.agent or actor.member.email
+
+
+def _url(review: Review) -> str:
+    return context.absolute_url(review.home_url)
+
+
+def _mail_reviewers(template: str, review: Review, url: str) -> None:
+    if mail.is_configured():
+        readers = in_order(Member.objects.filter(pk__among=routing.reviewers(review)))
+        mail.send(mail.compose(template, each.email, each, review=review, url=url) for each in readers)
