@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-system bench soak lint format lock
+.PHONY: run test test-system bench soak lint format messages lock
 
 run: $(VENV)/.runtime
 	$(BIN)/python manage.py serve $(ARGS)
@@ -29,6 +29,10 @@ soak: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+# Collects new texts into the Chinese catalogue, and compiles it.
+messages: $(VENV)/.dev
+	$(BIN)/python -m tests.translations
 
 # Pins what pyproject.toml asks for. ARGS=--upgrade moves the pins forward.
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

@@ -64,7 +64,7 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
         audit.record(Actor(user), "member.set_password", user)
 
     def send_password_reset_mail(self, user: Member, email: str, context: dict[str, Any]) -> None:
-        mail.send([mail.compose("password_reset", user.email, url=context["password_reset_url"])])
+        mail.send([mail.compose("password_reset", user.email, user, url=context["password_reset_url"])])
 
 
 class MFAAdapter(DefaultMFAAdapter):  # type: ignore[misc]

@@ -5,6 +5,7 @@ from typing import Any
 from allauth.mfa import signals as mfa
 from django.contrib.auth import signals as auth
 
+from accounts import languages
 from accounts.actor import Actor, Outsider
 from accounts.models import Member
 from audit import log as audit
@@ -23,6 +24,7 @@ ACTIONS = {
 def connect() -> None:
     for signal in ACTIONS:
         signal.connect(_record)
+    auth.user_logged_in.connect(languages.note_browser)
     auth.user_login_failed.connect(_record_wrong_password)
     mfa.authentication_failed.connect(_record_wrong_code)
 

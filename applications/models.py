@@ -18,6 +18,7 @@ class Object(Resource):
     class Meta:
         proxy = True
         verbose_name = _("object")
+        verbose_name_plural = _("objects")
         default_permissions = ()
 
     def snapshot(self) -> Snapshot:

@@ -37,6 +37,7 @@ class AuditEvent(models.Model):
 
     class Meta:
         verbose_name = _("audit event")
+        verbose_name_plural = _("audit events")
         default_permissions = ()
         indexes = (
             models.Index(fields=["account_id", "id"], name="audit_by_account"),

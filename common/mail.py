@@ -9,6 +9,7 @@ from typing import Any
 from django.conf import settings
 from django.core.mail import EmailMessage, get_connection
 from django.template import Context, Engine
+from django.utils import timezone, translation
 
 from common import turns
 
@@ -21,9 +22,15 @@ def is_configured() -> bool:
     return ".dummy." not in settings.EMAIL_BACKEND
 
 
-def compose(template: str, to: str, **context: Any) -> EmailMessage:
-    """The first line of the template is the subject."""
-    text = Engine.get_default().get_template(f"mail/{template}.txt").render(Context(context, autoescape=False))
+def compose(template: str, to: str, reader: Any = None, **context: Any) -> EmailMessage:
+    """The first line of the template is the subject.
+
+    It is in the language and the time zone of `reader`, a member. Where those are not known, it is in the sender's.
+    """
+    language = (reader and reader.mail_language) or translation.get_language()
+    zone = reader.time_zone if reader and reader.last_login else timezone.get_current_timezone()
+    with translation.override(language), timezone.override(zone):
+        text = Engine.get_default().get_template(f"mail/{template}.txt").render(Context(context, autoescape=False))
     subject, _, body = text.strip().partition("\n")
     return EmailMessage(f"[Twokey] {subject}", body.strip() + "\n", to=[to])
 

@@ -5,6 +5,7 @@ from http import HTTPStatus
 
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
+from django.utils.translation import gettext as _
 
 from common.errors import Problem
 
@@ -46,5 +47,8 @@ def error_response(request: HttpRequest, problem: Problem) -> HttpResponse:
     for prefix, render in ERROR_FORMATS.items():
         if request.path.startswith(prefix):
             return render(problem)
-    page = render_to_string("error.html", {"title": HTTPStatus(problem.status).phrase, "problem": problem})
+    title = (
+        _("That did not work") if problem.status < HTTPStatus.INTERNAL_SERVER_ERROR else _("The server has a problem")
+    )
+    page = render_to_string("error.html", {"title": title, "problem": problem})
     return with_problem_headers(HttpResponse(page, status=problem.status), problem)

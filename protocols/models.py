@@ -43,6 +43,7 @@ class ScimGroup(models.Model):
 
     class Meta:
         verbose_name = _("SCIM group")
+        verbose_name_plural = _("SCIM groups")
         default_permissions = ()
 
     def __str__(self) -> str:

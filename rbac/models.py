@@ -64,6 +64,7 @@ class Role(UniquelyNamed):
 
     class Meta:
         verbose_name = _("role")
+        verbose_name_plural = _("roles")
         default_permissions = ()
         constraints = (models.UniqueConstraint(fields=["account", "name_key"], name="role_name_unique"),)
 
@@ -118,6 +119,7 @@ class Application(Named):
 
     class Meta:
         verbose_name = _("application")
+        verbose_name_plural = _("applications")
         default_permissions = ()
         constraints = (models.UniqueConstraint(fields=["account", "slug"], name="application_slug_unique"),)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from django.db import models
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
@@ -64,29 +64,31 @@ NO: frozenset[Type] = frozenset()
 # module: code, subject, what exists (Admin holds it all), Responder, Viewer, what it covers
 # fmt: off
 _TABLE = (
-    (_("Members"), [("members", _("Members"), M, NO, NO, _("members: invite, remove, give and take roles"))]),
-    (_("Roles"), [("roles", _("Roles"), M, NO, NO, _("custom roles and their permissions"))]),
-    (_("Teams"), [("teams", _("Teams"), M, M, NO, _("teams and who is in them"))]),
-    (_("SSO"), [("sso", _("SSO"), RM, NO, R, _("sign-in and single sign-on settings"))]),
-    (_("Audit"), [("audit", _("Audit"), R, R, NO, _("the audit log"))]),
-    (_("API Keys"), [("api_keys", _("API Keys"), RM, RM, NO, _("the account's API keys"))]),
-    (_("Payment"), [("payment", _("Payment"), RM, NO, R, _("bills and the subscription"))]),
-    (_("Channels"), [("channels", _("Channels"), RM, RM, R, _("channels"))]),
-    (_("Incidents"), [("incidents", _("Incidents"), RM, RM, R, _("incidents"))]),
-    (_("Integrations"), [("integrations", _("Integrations"), RM, RM, R, _("integrations"))]),
-    (_("Analytics"), [("analytics", _("Analytics"), R, R, R, _("reports"))]),
-    (_("Configuration"), [
+    (pgettext_lazy("module", "Members"), [
+        ("members", _("Members"), M, NO, NO, _("members: invite, remove, give and take roles")),
+    ]),
+    (pgettext_lazy("module", "Roles"), [("roles", _("Roles"), M, NO, NO, _("custom roles and their permissions"))]),
+    (pgettext_lazy("module", "Teams"), [("teams", _("Teams"), M, M, NO, _("teams and who is in them"))]),
+    (pgettext_lazy("module", "SSO"), [("sso", _("SSO"), RM, NO, R, _("sign-in and single sign-on settings"))]),
+    (pgettext_lazy("module", "Audit"), [("audit", _("Audit"), R, R, NO, _("the audit log"))]),
+    (pgettext_lazy("module", "API Keys"), [("api_keys", _("API Keys"), RM, RM, NO, _("the account's API keys"))]),
+    (pgettext_lazy("module", "Payment"), [("payment", _("Payment"), RM, NO, R, _("bills and the subscription"))]),
+    (pgettext_lazy("module", "Channels"), [("channels", _("Channels"), RM, RM, R, _("channels"))]),
+    (pgettext_lazy("module", "Incidents"), [("incidents", _("Incidents"), RM, RM, R, _("incidents"))]),
+    (pgettext_lazy("module", "Integrations"), [("integrations", _("Integrations"), RM, RM, R, _("integrations"))]),
+    (pgettext_lazy("module", "Analytics"), [("analytics", _("Analytics"), R, R, R, _("reports"))]),
+    (pgettext_lazy("module", "Configuration"), [
         ("custom_fields", _("Custom Fields"), RM, RM, R, _("custom fields")),
         ("schedules", _("Schedules"), RM, RM, R, _("on-call schedules")),
         ("calendars", _("Calendars"), RM, RM, R, _("service calendars")),
         ("templates", _("Templates"), RM, RM, R, _("notification templates")),
         ("mappings", _("Mappings"), RM, RM, R, _("mapping rules")),
     ]),
-    (_("Status Pages"), [
+    (pgettext_lazy("module", "Status Pages"), [
         ("status_pages", _("Status Pages"), RM, RM, R, _("status pages")),
         ("status_page_events", _("Status Page Events"), M, M, NO, _("events on a status page")),
     ]),
-    (_("Monitors"), [
+    (pgettext_lazy("module", "Monitors"), [
         ("monitors_overview", _("Monitors Overview"), R, R, R, _("the monitoring overview")),
         ("alerting_rules", _("Alerting Rules"), RM, RM, R, _("alerting rules")),
         ("rule_repository", _("Rule Repository"), RM, RM, R, _("the rule repository")),
@@ -94,14 +96,16 @@ _TABLE = (
         ("datasources", _("Data Sources"), RM, RM, R, _("data sources")),
         ("alerting_engines", _("Alerting Engines"), RM, RM, R, _("alerting engines")),
     ]),
-    (_("RUM"), [
+    (pgettext_lazy("module", "RUM"), [
         ("rum_applications", _("RUM Applications"), M, M, NO, _("front-end monitoring applications")),
         ("rum_performance", _("RUM Performance"), R, R, R, _("front-end performance")),
         ("rum_error_tracking", _("RUM Error Tracking"), R, R, R, _("front-end errors")),
         ("rum_session_explorer", _("RUM Session Explorer"), R, R, R, _("the session explorer")),
         ("rum_session_replay", _("RUM Session Replay"), R, R, R, _("session replays")),
     ]),
-    (_("Onboarding"), [("onboarding", _("Onboarding"), R, R, NO, _("the getting-started checklist"))]),
+    (pgettext_lazy("module", "Onboarding"), [
+        ("onboarding", _("Onboarding"), R, R, NO, _("the getting-started checklist")),
+    ]),
 )
 # fmt: on
 

@@ -1,6 +1,5 @@
 """The insufficient-permission prompt: which key is missing, and whom to ask."""
 
-from http import HTTPStatus
 from typing import Any
 from urllib.parse import urlencode
 
@@ -73,7 +72,7 @@ def response(request: HttpRequest, problem: Problem) -> HttpResponse:
     if isinstance(problem, NotFound):
         title = _("Not found")
     else:
-        title = _("You cannot do this") if isinstance(problem, Refusal) else HTTPStatus(problem.status).phrase
+        title = _("You cannot do this") if isinstance(problem, Refusal) else _("This could not be done")
     if actor is None:
         return render(request, "error.html", {"title": title, "problem": problem}, status=problem.status)
     return render(

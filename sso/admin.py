@@ -77,7 +77,9 @@ class ProviderAdmin(PolicyAdmin[Provider]):
                 messages.success(request, gettext("Read the metadata."))
                 return redirect(provider.home_url)
         text = _("This replaces the sign-on URL, the entity id and the certificates.")
-        return self.ask(request, provider, form, title=_("Read the provider's metadata"), text=text, submit=_("Read"))
+        return self.ask(
+            request, provider, form, title=_("Read the provider's metadata"), text=text, submit=_("Read metadata")
+        )
 
     def buttons(self, actor: Actor, obj: Provider) -> list[Button]:
         read = Button(gettext("Read metadata"), self.url("metadata", obj.pk), policy.refusal(actor, Action.CHANGE, obj))

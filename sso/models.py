@@ -107,6 +107,7 @@ class Provider(Named):
 
     class Meta:
         verbose_name = _("sign-on provider")
+        verbose_name_plural = _("sign-on providers")
         default_permissions = ()
 
     def clean(self) -> None:

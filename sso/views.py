@@ -14,7 +14,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy
+from django.utils.translation import gettext_lazy, pgettext_lazy
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_POST
 
@@ -40,7 +40,9 @@ LIMITER = Limiter("sign-on", settings.SIGN_ONS_PER_MINUTE)
 
 class DirectoryForm(ServiceForm, forms.Form):
     username = forms.CharField(
-        label=gettext_lazy("Name"), max_length=255, widget=forms.TextInput({"autocomplete": "username"})
+        label=pgettext_lazy("to sign in with", "Name"),
+        max_length=255,
+        widget=forms.TextInput({"autocomplete": "username"}),
     )
     password = password_field(gettext_lazy("Password"), "current-password")
 

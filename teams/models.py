@@ -47,6 +47,7 @@ class Team(Guarded, UniquelyNamed):
 
     class Meta:
         verbose_name = _("team")
+        verbose_name_plural = _("teams")
         default_permissions = ()
         permissions = (("insider_team", "Is an insider of the team"),)
         constraints = (models.UniqueConstraint(fields=["account", "name_key"], name="team_name_unique"),)

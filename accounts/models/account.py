@@ -53,6 +53,7 @@ class Account(Editable):
 
     class Meta:
         verbose_name = _("account")
+        verbose_name_plural = _("accounts")
         default_permissions = ()
 
     def __str__(self) -> str:

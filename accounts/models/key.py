@@ -62,6 +62,7 @@ class ApiKey(Editable):
 
     class Meta:
         verbose_name = _("API key")
+        verbose_name_plural = _("API keys")
         default_permissions = ()
 
     def __str__(self) -> str:

@@ -1,5 +1,6 @@
 from typing import Any, ClassVar
 
+from django.conf import settings
 from django.contrib import auth
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
@@ -11,7 +12,7 @@ from django.db.models.functions import Lower
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models.account import Account
@@ -26,6 +27,10 @@ class Status(models.TextChoices):
     ACTIVE = "active", _("Active")
     DEACTIVATED = "deactivated", _("Deactivated")
     REMOVED = "removed", _("Removed")
+
+
+def languages() -> list[tuple[str, Any]]:
+    return [("", _("As my browser")), *settings.LANGUAGES]
 
 
 class MemberManager(BaseUserManager["Member"]):
@@ -45,7 +50,9 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="members")
     email = models.EmailField(_("email"), validators=[validate_one_line])
-    name = models.CharField(_("name"), max_length=150, blank=True, validators=[validate_one_line])
+    name = models.CharField(
+        pgettext_lazy("of a person", "name"), max_length=150, blank=True, validators=[validate_one_line]
+    )
     username = models.CharField(
         _("username"),
         max_length=150,
@@ -57,6 +64,9 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
     )
     username_key = models.TextField(editable=False, db_default="", default="")
     time_zone = models.CharField(_("time zone"), max_length=64, default="UTC", validators=[validate_time_zone])
+    language = models.CharField(_("language"), max_length=16, choices=languages, blank=True, default="", db_default="")
+    #: That of their browser when they last signed in, for mail to someone who has chosen none.
+    browser_language = models.CharField(max_length=16, editable=False, default="", db_default="")
     status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.INVITED)
     is_owner = models.BooleanField(_("owner"), default=False)
     #: Comes from single sign-on or SCIM.
@@ -68,11 +78,12 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
     objects: ClassVar[MemberManager] = MemberManager()
 
     USERNAME_FIELD = EMAIL_FIELD = "email"
-    editable = ("name", "username", "time_zone")
+    editable = ("name", "username", "time_zone", "language")
     is_staff = False
 
     class Meta:
         verbose_name = _("member")
+        verbose_name_plural = _("members")
         default_permissions = ()
         indexes = (
             models.Index(fields=["email"], name="member_by_email"),
@@ -123,6 +134,10 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
         return self.status == Status.REMOVED
 
     @property
+    def mail_language(self) -> str:
+        return self.language or self.browser_language
+
+    @property
     def audit_label(self) -> str:
         return self.email
 
@@ -134,6 +149,7 @@ class Member(Editable, AbstractBaseUser, PermissionsMixin):
         roles = self.role_assignments.effective().values_list("role__name", "expires_at")
         return {
             **super().snapshot(),
+            "language": self.language or None,
             "email": self.email,
             "status": self.status,
             "roles": sorted(with_end(name, end) for name, end in roles),

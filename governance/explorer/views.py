@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy
+from django.utils.translation import gettext_lazy, pgettext_lazy
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
@@ -38,7 +38,9 @@ def access_panel(request: HttpRequest, kind: str, pk: int) -> HttpResponse:
 
 
 class QuestionForm(Form):
-    member = ReferenceField(Member, label=gettext_lazy("Can"), required=False, placeholder=gettext_lazy("I"))
+    member = ReferenceField(
+        Member, label=pgettext_lazy("which member", "Can"), required=False, placeholder=gettext_lazy("I")
+    )
     action = forms.ChoiceField(label=gettext_lazy("Do this"), required=False)
     resource = ReferenceField(
         Resource,

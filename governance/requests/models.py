@@ -59,6 +59,7 @@ class AccessRequest(Editable):
 
     class Meta:
         verbose_name = _("access request")
+        verbose_name_plural = _("access requests")
         default_permissions = ()
         indexes = (models.Index(fields=["account", "status"], name="request_by_status"),)
         constraints = (

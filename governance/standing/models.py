@@ -46,6 +46,7 @@ class StandingApproval(Named):
 
     class Meta:
         verbose_name = _("standing approval")
+        verbose_name_plural = _("standing approvals")
         default_permissions = ()
         constraints = (models.CheckConstraint(condition=Q(role=None) ^ Q(team=None), name="approval_has_one_target"),)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from resources.base.values import ISO_WEEKDAYS, Labels, validate_labels
 
@@ -41,7 +42,7 @@ class NamesField(forms.CharField):
     """Names separated by commas."""
 
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{"required": False, "help_text": _("Separated by commas."), **kwargs})
+        super().__init__(**{"required": False, "help_text": gettext_lazy("Separated by commas."), **kwargs})
 
     def prepare_value(self, value: Any) -> Any:
         return ", ".join(value) if isinstance(value, list) else value

@@ -51,6 +51,7 @@ class Resource(Content, Guarded):
 
     class Meta:
         verbose_name = _("resource")
+        verbose_name_plural = _("resources")
         default_permissions = ("view", "change")
         permissions = (("insider_resource", "Is an insider of the resource"),)
         indexes = (

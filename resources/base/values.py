@@ -8,7 +8,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.dates import WEEKDAYS
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
 from common.errors import invalid
@@ -29,7 +29,7 @@ class Severity(models.TextChoices):
 
 
 class Method(models.TextChoices):
-    EMAIL = "email", _("Email")
+    EMAIL = "email", pgettext_lazy("method", "Email")
     SMS = "sms", _("SMS")
     VOICE = "voice", _("Voice")
     CHAT = "chat", _("Chat")

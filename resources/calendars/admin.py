@@ -23,12 +23,14 @@ from resources.base.admin import ResourceAdmin
 from resources.base.fields import weekdays_field
 from resources.base.forms import COMMON_FIELDS, ResourceForm
 from resources.calendars import days, ics, services
-from resources.calendars.models import Calendar, countries
+from resources.calendars.models import Calendar, countries, country_name
 
 
 class CalendarForm(ResourceForm[Calendar]):
     country = forms.ChoiceField(
-        label=_("Public holidays of"), required=False, choices=lambda: [("", _("No country")), *countries().items()]
+        label=_("Public holidays of"),
+        required=False,
+        choices=lambda: [("", _("No country")), *((code, country_name(code)) for code in countries())],
     )
     working_weekdays = weekdays_field(_("Working weekdays"))
 
@@ -91,7 +93,7 @@ class CalendarAdmin(ResourceAdmin[Calendar]):
             weeks=list(batches(days.days(calendar, dates), 7)),
             earlier=first - timedelta(days=1),
             later=first + timedelta(days=31),
-            country=countries().get(calendar.country),
+            country=calendar.country and country_name(calendar.country),
         )
 
     @page("<id:pk>/import/", Action.CHANGE)

@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from common.text import listed
 from resources.base.values import ISO_WEEKDAYS
-from resources.calendars.models import Calendar, countries, subdivisions
+from resources.calendars.models import Calendar, country_name, subdivisions
 
 
 class Rule(StrEnum):
@@ -84,7 +84,7 @@ def warnings(calendar: Calendar, year: int | None = None) -> list[str]:
     if not (country := calendar.country):
         return []
     year = year or timezone.now().astimezone(ZoneInfo(calendar.time_zone)).year
-    values = {"country": countries()[country], "year": year}
+    values = {"country": country_name(country), "year": year}
     if not any(day.year == year for day in _public(country, calendar.subdivision, year)[0]):
         return [_("No public holidays of %(country)s are known for %(year)d. Import them from a file.") % values]
     if not calendar.subdivision and _differs_by_region(country, year):

@@ -2,9 +2,10 @@ from collections import Counter
 from functools import cache
 
 import holidays
+from babel import Locale
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.utils.translation import gettext
+from django.utils.translation import get_language, gettext
 from django.utils.translation import gettext_lazy as _
 
 from common.errors import invalid
@@ -20,6 +21,12 @@ def countries() -> dict[str, str]:
     return {
         code: name.replace("_", " ").title() for name, (_class, code, *_aliases) in holidays.registry.COUNTRIES.items()
     }
+
+
+def country_name(code: str) -> str:
+    """In the reader's language."""
+    name = countries()[code]
+    return Locale("zh").territories.get(code, name) if get_language() == "zh-hans" else name
 
 
 def validate_country(code: str) -> None:
@@ -65,6 +72,7 @@ class Calendar(Resource):
 
     class Meta:
         verbose_name = _("calendar")
+        verbose_name_plural = _("calendars")
         default_permissions = ()
 
     def clean(self) -> None:
@@ -99,3 +107,4 @@ class DayException(Part):
 
     class Meta(Part.Meta):
         verbose_name = _("exception")
+        verbose_name_plural = _("exceptions")

@@ -58,6 +58,7 @@ class Channel(Resource):
 
     class Meta:
         verbose_name = _("channel")
+        verbose_name_plural = _("channels")
         default_permissions = ()
 
     def clean(self) -> None:
@@ -102,6 +103,7 @@ class Silence(Conditional):
 
     class Meta(Part.Meta):
         verbose_name = _("silence rule")
+        verbose_name_plural = _("silence rules")
 
     @classmethod
     def muting(cls) -> "models.QuerySet[Silence]":
@@ -137,6 +139,7 @@ class Rule(Conditional):
 
     class Meta(Part.Meta):
         verbose_name = _("rule")
+        verbose_name_plural = _("rules")
 
     def clean_whole(self) -> None:
         minutes = [step.after_minutes for step in self.rows("steps")]
@@ -161,6 +164,7 @@ class Step(Part):
 
     class Meta(Part.Meta):
         verbose_name = _("step")
+        verbose_name_plural = _("steps")
 
     @property
     def number(self) -> int:

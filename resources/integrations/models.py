@@ -37,6 +37,7 @@ class Integration(Resource):
 
     class Meta:
         verbose_name = _("integration")
+        verbose_name_plural = _("integrations")
         default_permissions = ()
 
     def clean(self) -> None:

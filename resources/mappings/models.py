@@ -24,6 +24,7 @@ class Mapping(Resource):
 
     class Meta:
         verbose_name = _("mapping")
+        verbose_name_plural = _("mappings")
         default_permissions = ()
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
 
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -72,9 +73,7 @@ class Chart:
         people: list[tuple[Member | None, bool]] = []
         running: dict[tuple[Member | None, bool], list[shifts.Shift]] = {}
         for shift in found:
-            crew: list[tuple[Member | None, bool]] = [(each, False) for each in shift.members] + [
-                (each, True) for each in shift.absent
-            ]
+            crew: list[Any] = [(each, False) for each in shift.members] + [(each, True) for each in shift.absent]
             running = {each: running.get(each, []) for each in crew or [(None, True)]}
             for each, stint in running.items():
                 if not stint and shift.start < self.end:

@@ -37,6 +37,7 @@ class Schedule(Resource):
 
     class Meta:
         verbose_name = _("schedule")
+        verbose_name_plural = _("schedules")
         default_permissions = ()
 
     @classmethod
@@ -136,6 +137,7 @@ class Layer(Rota, Part):
 
     class Meta(Part.Meta):
         verbose_name = _("layer")
+        verbose_name_plural = _("layers")
 
     def clean(self) -> None:
         require_order(self.starts_at, self.ends_at)
@@ -201,6 +203,7 @@ class Override(Part):
 
     class Meta(Part.Meta):
         verbose_name = _("override")
+        verbose_name_plural = _("overrides")
 
     @property
     def is_spent(self) -> bool:

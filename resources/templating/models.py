@@ -1,5 +1,6 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 from django_stubs_ext import StrOrPromise
 
 from resources.base.models import Resource
@@ -22,7 +23,7 @@ def liquid_field(name: StrOrPromise) -> "models.TextField[str, str]":
 
 class Template(Resource):
     email_subject = liquid_field(_("email subject"))
-    email_body = liquid_field(_("email"))
+    email_body = liquid_field(pgettext_lazy("method", "email"))
     sms_body = liquid_field(_("SMS"))
     voice_body = liquid_field(_("voice"))
     chat_body = liquid_field(_("chat"))
@@ -31,4 +32,5 @@ class Template(Resource):
 
     class Meta:
         verbose_name = _("template")
+        verbose_name_plural = _("templates")
         default_permissions = ()
