@@ -1,6 +1,7 @@
 """Answers for what fails outside any view."""
 
 import sys
+from collections.abc import Callable
 
 from django.conf import settings
 from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent
@@ -26,11 +27,11 @@ def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
-    return _in_console(request, Refusal(_("You cannot do this.")))
+    return _in_console(request, lambda: Refusal(_("You cannot do this.")))
 
 
 def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
-    return _in_console(request, NotFound())
+    return _in_console(request, NotFound)
 
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
@@ -50,8 +51,8 @@ def server_error(request: HttpRequest) -> HttpResponse:
     return error_response(request, problem)
 
 
-def _in_console(request: HttpRequest, refusal: Refusal) -> HttpResponse:
+def _in_console(request: HttpRequest, refusal: Callable[[], Refusal]) -> HttpResponse:
     if is_from_program(request) or not hasattr(request, "user"):
-        return error_response(request, refusal)
-    identify(request)
-    return prompt.response(request, refusal)
+        return error_response(request, refusal())
+    identify(request)  # first, so that the refusal is worded in their language
+    return prompt.response(request, refusal())

@@ -13,6 +13,7 @@ from accounts.actor import Actor
 from accounts.models import Member
 from common.errors import NotAuthenticated, Problem, Refusal, sentences
 from common.middleware import Middleware
+from common.responses import is_from_program
 from rbac import attempts, policy, prompt, routes
 from rbac.routes import Audience
 
@@ -21,6 +22,8 @@ class AccessMiddleware(Middleware):
     """Holds each route to its declaration, and turns every refusal in the browser into the prompt."""
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
+        if not is_from_program(request):  # for what fails before any view, such as an expired form
+            translation.activate(languages.of_browser(request))
         try:
             response = self.get_response(request)
         finally:
@@ -34,6 +37,7 @@ class AccessMiddleware(Middleware):
         if access is None:
             raise ImproperlyConfigured(f"The route {request.path} declares no access rule. See rbac/routes.py.")
         if access.audience is Audience.PROGRAMS:
+            translation.deactivate()
             return None
         actor = identify(request)
         if access.audience is Audience.ANYONE:

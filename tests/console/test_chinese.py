@@ -21,9 +21,7 @@ from tests.clients import console, submit
 
 CHINESE = {"Accept-Language": "zh-CN,zh;q=0.9,en;q=0.8"}
 #: Names, and what the holidays library says of Germany, which it has not in Chinese.
-UNTRANSLATED = "utc testserver augsburg " + " ".join(
-    holidays.Germany(subdiv="BY", years=2026, language="en_US").values()
-)
+UNTRANSLATED = "utc testserver " + " ".join(holidays.Germany(subdiv="BE", years=2026, language="en_US").values())
 PLACEHOLDER = re.compile(r"%(?:\(\w+\))?[sd]|</?\w+>")
 UNREAD = re.compile(r"<(code|pre|kbd|select|textarea|script|template)\b.*?</\1>|<[^>]*>|&#?\w+;", re.DOTALL)
 
@@ -131,3 +129,10 @@ def test_mail_is_in_its_readers_language(cast, mailoutbox, django_capture_on_com
         cast.responder.email: True,
         cast.owner.email: False,
     }
+
+
+def test_what_fails_outside_a_view_is_told_in_chinese_too(cast):
+    client = console(cast.viewer)
+    submit(client, "/profile/", language="zh-hans")
+    assert "此对象不存在" in client.get("/nowhere/").text
+    assert "表单已过期" in Client(enforce_csrf_checks=True).post("/accounts/login/", headers=CHINESE).text
