@@ -108,7 +108,7 @@ def _payments(actor: Actor, people: dict[str, Member], team: Team, now: datetime
         ],
     )
     offsite = {"date": date(now.year, 12, 24), "note": "Office closed"}
-    calendar = make(Calendar, "Berlin office", time_zone=ZONE, country="DE", exceptions=[offsite])
+    calendar = make(Calendar, "Berlin office", time_zone=ZONE, country="DE", subdivision="BE", exceptions=[offsite])
     template = make(
         Template,
         "Payments pages",

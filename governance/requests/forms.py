@@ -15,6 +15,9 @@ DURATIONS = {
     720: gettext_lazy("30 days"),
 }
 
+#: More choices than this go into a drop-down list.
+MOST_SHOWN = 8
+
 
 class DurationField(forms.TypedChoiceField):
     def __init__(self, also: int | None = None, **kwargs: Any) -> None:
@@ -46,6 +49,8 @@ class RequestForm(Form):
         first, second = [*filter(None, wishes), [], []][:2]
         for name, group in (("wish", first), ("second_wish", second)):
             field: Any = self.fields[name]
+            if len(group) > MOST_SHOWN:
+                field.widget = forms.Select()
             field.choices, field.initial = [(_key(each), each.wish) for each in group], next(map(_key, group), None)
         if not second:
             del self.fields["second_wish"]

@@ -114,7 +114,9 @@ def transfer_ownership(request: HttpRequest) -> HttpResponse:
             return redirect("overview")
     context = {
         "title": _("Transfer ownership"),
-        "text": _("You keep your roles, and stop being an insider of everything. Only the new owner can give it back."),
+        "text": _(
+            "You keep your roles, and from then on need a team like anyone else. Only the new owner can give it back."
+        ),
         "form": form,
         "submit": _("Transfer"),
         "danger": True,

@@ -14,7 +14,7 @@ from accounts.models import Member
 from rbac import policy
 from rbac.policy import Action
 from resources.base.models import Resource
-from resources.base.values import Labels
+from resources.base.values import Labels, Method
 from resources.calendars import days
 from resources.calendars.models import Calendar
 from resources.channels.models import Channel, Days, Rule, Silence, Step
@@ -47,6 +47,10 @@ class Notification:
     methods: list[str]
     members: list[Member]
     hidden_schedules: int
+
+    @property
+    def method_names(self) -> list[str]:
+        return [str(Method(each).label) for each in self.methods]
 
 
 @dataclass
