@@ -134,7 +134,7 @@ class ReviewAdmin(PolicyAdmin[Review]):
                 )
                 stakes = reading.stakes(actor, items)
                 context = {
-                    "rows": [(each, stakes[each.pk]) for each in items],
+                    "rows": [(each, stakes[each.pk], form.cleaned_data["notes"][each.pk]) for each in items],
                     "title": _("Revoke these now?"),
                     "cancel": back,
                 }
@@ -150,11 +150,11 @@ class ReviewAdmin(PolicyAdmin[Review]):
     def report(self, request: HttpRequest, items: list[ReviewItem]) -> None:
         messages.success(request, _("Decided: %(names)s.") % {"names": some(each.holder for each in items)})
         for item in items:
-            if item.outcome in (Outcome.GONE, Outcome.CHANGED):
+            if item.outcome and item.outcome != Outcome.REVOKED:
                 messages.warning(request, f"{item.holder}: {item.get_outcome_display()}")
-            elif item.outcome == Outcome.REVOKED and item.directory:
-                text = _("%(directory)s will give it to %(name)s again. Remove it there too.")
-                messages.warning(request, text % {"directory": item.directory, "name": item.holder})
+            elif item.outcome:
+                for caveat in reading.caveats(item.holder, item.directory, item.objects_kept):
+                    messages.warning(request, f"{item.holder}: {caveat}")
 
     @page("<id:pk>/remind/", Action.CHANGE)
     def remind(self, request: HttpRequest, review: Review) -> HttpResponse:

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from drf_spectacular.types import OpenApiTypes
@@ -10,6 +11,7 @@ from rest_framework.response import Response
 from common.api.fields import DateTimeField, IdsField, ModelSerializer, QuerySerializer, Serializer, parse_id
 from governance.reviews import evidence, reading, routing, services
 from governance.reviews.models import Decision, ItemKind, Review, ReviewItem
+from rbac import impact
 from rbac.api.base import PolicyViewSet
 from rbac.api.dry_run import impact_response
 from rbac.policy import Action
@@ -50,7 +52,7 @@ class ReviewItemSerializer(ModelSerializer[ReviewItem]):
         fields = (
             *("id", "kind", "member", "team", "holder", "target", "level", "expires_at", "source", "directory"),
             *("given_by", "given_at", "reason", "last_seen_at", "is_idle", "last_decision"),
-            *("decision", "decided_by", "decided_at", "note", "outcome", "is_gone"),
+            *("decision", "decided_by", "decided_at", "note", "outcome", "is_gone", "objects_kept"),
         )
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
@@ -101,6 +103,14 @@ class ReviewViewSet(PolicyViewSet[Review]):
 
     def dry_run_targets(self) -> list[Any]:
         return [self.actor.member.account]
+
+    def rehearse(self, handler: Callable[..., object], request: Request, **kwargs: Any) -> Response:
+        if self.action not in ("decide", "decide_many"):
+            return super().rehearse(handler, request, **kwargs)
+        ids = [parse_id(kwargs["item"]) or 0] if "item" in kwargs else self.body(DecideManySerializer)["items"]
+        at_stake = reading.at_stake((review := self.get_object()).items.filter(pk__among=ids))
+        found = impact.preview(self.actor, [review], lambda: handler(request, **kwargs), at_stake=at_stake)
+        return impact_response(found, request)
 
     def create_object(self, values: dict[str, Any]) -> Review:
         return services.start_review(actor=self.actor, **values)

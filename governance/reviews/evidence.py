@@ -1,4 +1,4 @@
-"""What an auditor is handed. It is read from the review alone, so nothing that happens later changes it."""
+"""What an auditor is handed. It is read from the review alone. Only what its reader may view can change."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -12,16 +12,17 @@ from django.utils.translation import gettext as _
 from accounts.actor import Actor
 from common.batches import in_order
 from common.tables.writer import csv_lines, download
-from governance.reviews import routing
+from governance.reviews import reading, routing
 from governance.reviews.models import Decision, ItemKind, Outcome, Review
 from rbac import policy
 
 STORED = (
     *("id", "kind", "holder", "holder_email", "target_kind", "target_id", "name", "level", "expires_at", "source"),
     *("given_by", "given_at", "reason", "last_seen_at", "is_idle", "last_decision", "decision", "decided_by"),
-    *("decided_at", "note", "outcome", "is_gone", "directory"),
+    *("decided_at", "note", "outcome", "is_gone", "objects_kept", "directory"),
 )
 TITLES = {"id": "item", "name": "target_name", "is_gone": "access_gone", "directory": "given_again_by"}
+HIDDEN = "(hidden)"
 OF_REVIEW = ("review", "started_at", "closed_at", "closed_by", "audit_head")
 
 
@@ -29,7 +30,10 @@ def rows(actor: Actor, review: Review) -> Iterator[dict[str, Any]]:
     """What is said about a target that the reader may not view could name it, and is left out with its name."""
     policy.require_permission(actor, "audit.read")
     found = in_order(routing.visible_items(actor, review).values(*STORED), "id", 5000)
-    return (row if row["name"] is not None else row | {"reason": "", "note": ""} for row in found)
+    return (
+        row if row["name"] is not None else row | {name: HIDDEN for name in ("reason", "note") if row[name]}
+        for row in found
+    )
 
 
 def as_csv(actor: Actor, review: Review) -> StreamingHttpResponse:
@@ -41,7 +45,7 @@ def as_csv(actor: Actor, review: Review) -> StreamingHttpResponse:
         row["given_by"] = row["given_by"] if row["given_at"] else "unknown"
         row["given_at"] = _stamp(row["given_at"]) or "unknown"
         row["decided_by"] = row["decided_by"] or ("(silence)" if row["decision"] else "")
-        row["name"] = "(hidden)" if row["name"] is None else row["name"]
+        row["name"] = HIDDEN if row["name"] is None else row["name"]
         return [*(row[name] for name in STORED), *about]
 
     header = [*(TITLES.get(name, name) for name in STORED), *OF_REVIEW]
@@ -54,6 +58,9 @@ def as_table_rows(actor: Actor, review: Review) -> str:
     hidden, silence, waiting = _("Hidden from you"), _("Nobody: the outcome for silence"), _("Waiting")
     answers = {True: _("Yes"), False: _("No"), None: ""}
 
+    def caveats(row: dict[str, Any]) -> str:
+        return " ".join(reading.caveats(row["holder"], row["directory"], row["objects_kept"]))
+
     def line(row: dict[str, Any]) -> str:
         cells = [
             (row["holder"], row["holder_email"] if row["holder_email"] != row["holder"] else ""),
@@ -61,7 +68,7 @@ def as_table_rows(actor: Actor, review: Review) -> str:
             (words.get(row["decision"], waiting), words.get(row["outcome"], "")),
             (row["decided_by"] or (silence if row["decision"] else ""), _stamp(row["decided_at"])),
             (row["note"], ""),
-            (answers[row["is_gone"]], ""),
+            (answers[row["is_gone"]], caveats(row) if row["is_gone"] else ""),
         ]
         return "".join(f"<td>{escape(text)} <small>{escape(more)}</small></td>" for text, more in cells)
 

@@ -80,6 +80,5 @@ class DecisionForm(Form):
         if not items:
             raise forms.ValidationError(_("Select rows from the list."))
         self.is_bulk = not one
-        self.cleaned_data |= {"decision": pressed, "items": items}
-        if one:
-            self.cleaned_data["note"] = data.get(f"note-{one}", "")
+        notes = {pk: data.get(f"note-{pk}", "") for pk in items}
+        self.cleaned_data |= {"decision": pressed, "items": items, "notes": notes, **({"note": ""} if one else {})}

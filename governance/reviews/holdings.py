@@ -1,19 +1,21 @@
 """Who holds what at this moment, in the terms of a review."""
 
 import hashlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Count, Exists, OuterRef, Q
 
 from accounts.models import ApiKey, Status
 from governance.reviews.models import ItemKind, Review, ReviewItem, key_of
-from rbac.models import RoleAssignment, unexpired
+from rbac.models import Reach, RoleAssignment, unexpired
+from rbac.policy import queries
 from resources.models import Resource, Share
 from teams.models import Seat, Team
 
+OBJECTS = Count("content_object", distinct=True)
 GIVEN = ("pk", "expires_at", "source", "source_id", "given_by", "given_at")
 
 
@@ -79,10 +81,25 @@ def behind(account: int, items: Collection[ReviewItem]) -> Holdings:
         ItemKind.ROLE: _roles(account, theirs & Q(role__among=ids[ItemKind.ROLE])),
         ItemKind.SEAT: _seats(account, theirs & Q(team__among=ids[ItemKind.SEAT])),
         ItemKind.SHARE: _shares(account, Q(resource__among=ids[ItemKind.SHARE])),
-        ItemKind.CREATOR: _creators(account, created, created),
+        ItemKind.CREATOR: _creators(account, created, created, even_inside=True),
         ItemKind.KEY: _keys(account, Q(pk__among=ids[ItemKind.KEY])),
     }
     return _grouped(*(reader for kind, reader in readers.items() if ids[kind]))
+
+
+def is_held(item: ReviewItem, now: Holdings) -> bool:
+    """Whoever has a share to change can also view."""
+    return item.key in now or (item.kind == ItemKind.SHARE and (*item.key[:-1], "change") in now)
+
+
+def kept_without_seat(items: Collection[ReviewItem]) -> dict[int, int]:
+    """By seat item: how many of the team's objects, itself included, the holder has as creator or by a share."""
+    seats = [each for each in items if each.kind == ItemKind.SEAT]
+    teams, members, counts = {each.target_id for each in seats}, {each.member_id for each in seats}, Counter[Any]()
+    for model, team in ((Team, "content_object"), (Resource, "content_object__team")) if seats else ():
+        own = queries.grant_rows(model, Reach.VIEW)[0].filter(user__among=members, **{f"{team}__among": teams})
+        counts.update({(pk, user): n for pk, user, n in own.values_list(team, "user").annotate(n=OBJECTS)})
+    return {each.pk: counts[each.target_id, each.member_id] for each in seats}
 
 
 def _grouped(*readers: Iterable[Holding]) -> Holdings:
@@ -112,26 +129,26 @@ def _shares(account: int, which: Q) -> Iterator[Holding]:
         yield Holding("share", *row)
 
 
-def _creators(account: int, teams: Q, resources: Q) -> Iterator[Holding]:
-    """The owner has everything anyway, and a removed member nothing."""
+def _creators(account: int, teams: Q, resources: Q, *, even_inside: bool = False) -> Iterator[Holding]:
+    """The owner has everything anyway, and a removed member nothing. Who handed a place over, and when, is not kept."""
     present = Q(account=account, creator__is_owner=False) & ~Q(creator__status=Status.REMOVED)
-    seats = Seat.objects.working().filter(member=OuterRef("creator"))
-    of_teams = Team.objects.filter(teams, present, ~Exists(seats.filter(team=OuterRef("pk"))))
-    of_resources = Resource.objects.filter(
-        resources, present, ~Exists(seats.filter(team=OuterRef("team"))), team__isnull=False, is_creator_passing=False
-    )
-    columns = ("pk", "name", "creator", "created_at")
+    of_teams = Team.objects.filter(teams, present)
+    of_resources = Resource.objects.filter(resources, present, is_creator_passing=False)
+    if not even_inside:
+        seats = Seat.objects.working().filter(member=OuterRef("creator"))
+        of_teams = of_teams.filter(~Exists(seats.filter(team=OuterRef("pk"))))
+        of_resources = of_resources.filter(~Exists(seats.filter(team=OuterRef("team"))), team__isnull=False)
+    columns = ("pk", "name", "creator")
     rows: list[Any] = [("team", False, *row) for row in of_teams.order_by("pk").values_list(*columns)]
     rows += of_resources.order_by("pk").values_list("kind", "is_private", *columns)
-    for kind, is_private, pk, name, creator, created_at in rows:
-        yield Holding(
-            "creator", kind, pk, name, is_private, creator, None, "", pk, None, "hand", 0, creator, created_at
-        )
+    for kind, is_private, pk, name, creator in rows:
+        yield Holding("creator", kind, pk, name, is_private, creator, None, "", pk, None, "hand", 0, None, None)
 
 
 def _keys(account: int, which: Q) -> Iterator[Holding]:
-    """A new secret, or other permissions, make another key of it."""
+    """A new secret, or other permissions, make another key of it. A service key is the account's, and no member's."""
     for key in ApiKey.objects.filter(which, unexpired(), account=account, revoked_at=None).order_by("pk"):
         state = hashlib.sha256(f"{key.digest} {key.permissions}".encode()).hexdigest()[:16]
         given = (key.expires_at, "hand", 0, key.creator_id, key.created_at, key.last_used_at)
-        yield Holding("key", "api_key", key.pk, key.name, False, key.creator_id, None, key.purpose, state, *given)
+        holder = key.creator_id if key.is_personal else None
+        yield Holding("key", "api_key", key.pk, key.name, False, holder, None, key.purpose, state, *given)

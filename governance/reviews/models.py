@@ -12,6 +12,8 @@ from common.text import listed, validate_year
 from rbac.models import Named, SourceType
 
 IDLE = timedelta(days=90)
+#: What a decision writes on an item.
+DECIDED = ("decision", "decided_by", "decided_at", "note", "outcome", "is_gone", "objects_kept")
 
 
 class Decision(models.TextChoices):
@@ -85,6 +87,7 @@ class Outcome(models.TextChoices):
     GONE = "gone", _("It had gone already")
     CHANGED = "changed", _("It has changed since the review began, and was left")
     NOT_ALLOWED = "not_allowed", _("Whoever closed the review could not revoke it")
+    LOCKED = "externally_managed", _("Only the member's directory can revoke it")
     OWNERS = "owner_protected", _("The owner's access cannot be revoked")
 
 
@@ -93,7 +96,7 @@ class ReviewItem(models.Model):
 
     review = models.ForeignKey(Review, models.CASCADE, related_name="items", db_index=False)
     kind = models.CharField(max_length=8, choices=ItemKind)
-    #: Null for a share with a team. Members' rows are never deleted, and a constraint would slow a large start.
+    #: Null for a team's share and a service key. Members' rows stay, and a constraint would slow a large start.
     member = models.ForeignKey(
         Member, models.DO_NOTHING, null=True, related_name="+", db_index=False, db_constraint=False
     )
@@ -126,9 +129,11 @@ class ReviewItem(models.Model):
     decided_by = models.TextField()
     decided_at = models.DateTimeField(null=True)
     note = models.TextField(max_length=1000)
-    outcome = models.CharField(max_length=16, choices=Outcome)
+    outcome = models.CharField(max_length=24, choices=Outcome)
     #: Looked up afresh at each decision, and for all at the close.
     is_gone = models.BooleanField(null=True)
+    #: After a seat is revoked: the team's objects that its holder still has, as creator or by a share.
+    objects_kept = models.PositiveIntegerField(default=0)
 
     class Meta:
         default_permissions = ()

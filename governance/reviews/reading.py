@@ -1,7 +1,7 @@
 """What a reviewer, and whoever closes a review, is shown."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from django.utils.translation import ngettext
 
 from accounts.actor import Actor
 from common.text import some
-from governance.reviews import routing, services
+from governance.reviews import holdings, routing, services
 from governance.reviews.models import Decision, ItemKind, Outcome, Review, ReviewItem
 from rbac import catalogue, impact, kinds, policy
 from rbac.models import Reach, RolePermission, SeatLevel
@@ -19,7 +19,7 @@ from rbac.policy import queries
 from resources.models import Resource
 from teams.models import Team
 
-NOT_DONE = (Outcome.CHANGED, Outcome.NOT_ALLOWED, Outcome.OWNERS)
+NOT_DONE = (Outcome.CHANGED, Outcome.NOT_ALLOWED, Outcome.LOCKED, Outcome.OWNERS)
 MOST_LISTED = 50
 
 
@@ -56,11 +56,14 @@ def stakes(actor: Actor, items: Sequence[ReviewItem]) -> dict[int, str]:
     seats = [each.target_id for each in items if each.kind == ItemKind.SEAT]
     reached = queries.grant_rows(Resource, Reach.VIEW)[1].filter(group__team__in=seats)
     sizes = dict(reached.values_list("group__team").annotate(Count("content_object", distinct=True)))
+    kept = holdings.kept_without_seat(items)
 
     def of_role(item: ReviewItem) -> str:
         theirs = held[item.member_id or 0]
         lost = codes[item.target_id] - set().union(*(codes[role] for role in theirs - {item.target_id}))
-        if item.target_id not in theirs or not lost:
+        if item.target_id not in theirs:
+            return _("Nothing: it gives them nothing now")
+        if not lost:
             return _("Nothing that their other roles do not give")
         return some(catalogue.of(actor).in_order(lost), 4)
 
@@ -71,7 +74,8 @@ def stakes(actor: Actor, items: Sequence[ReviewItem]) -> dict[int, str]:
             "Their place in the team, and its %(count)d resources",
             count,
         )
-        return text % {"count": count} if count else _("Their place in the team")
+        text = text % {"count": count} if count else _("Their place in the team")
+        return f"{text}. {keeping(kept[item.pk])}" if kept[item.pk] else text
 
     wording: dict[str, Any] = {
         ItemKind.ROLE: of_role,
@@ -81,6 +85,19 @@ def stakes(actor: Actor, items: Sequence[ReviewItem]) -> dict[int, str]:
         ItemKind.KEY: lambda item: _("Programs that use the key stop working"),
     }
     return {item.pk: wording[item.kind](item) for item in items}
+
+
+def keeping(count: int) -> str:
+    return _("As creator or by a share, they keep %(count)d of the team's objects.") % {"count": count}
+
+
+def caveats(holder: str, directory: str, objects_kept: int) -> Iterator[str]:
+    """Why a revocation is not the end of it."""
+    if directory:
+        text = _("%(directory)s will give it to %(name)s again. Remove it there too.")
+        yield text % {"directory": directory, "name": holder}
+    if objects_kept:
+        yield keeping(objects_kept)
 
 
 def level_name(item: ReviewItem) -> str:
@@ -109,6 +126,14 @@ class Closing:
         self.kept, self.revoked = self.counts[""], self.counts[Outcome.REVOKED]
         self.left_count = sum(self.counts[each] for each in NOT_DONE)
         self.left = list(not_done(actor, review).filter(decided_by="")[:MOST_LISTED])
+        revoked = routing.visible_items(actor, review).filter(decided_by="", outcome=Outcome.REVOKED).order_by("pk")
+        #: What the impact does not show: a key that stops, and a revocation that is not the end of it.
+        noteworthy = revoked.filter(Q(kind=ItemKind.KEY) | ~Q(directory="") | Q(objects_kept__gt=0))
+        self.more = max(noteworthy.count() - MOST_LISTED, 0)
+        self.noteworthy = [
+            (each, " ".join(caveats(each.holder, each.directory, each.objects_kept)))
+            for each in noteworthy[:MOST_LISTED]
+        ]
 
     def facts(self) -> object:
         return sorted(self.counts.items())
@@ -117,17 +142,22 @@ class Closing:
 def closing_impact(actor: Actor, review: Review) -> impact.Impact:
     services.require_may_run(actor, review)
     silent = review.items.filter(decision="") if review.on_silence == Decision.REVOKE else review.items.none()
-    teams, resources = (silent.filter(each).values("target_id") for each in (routing.OF_TEAM, routing.OF_RESOURCE))
-    through_teams = queries.grant_rows(Resource, Reach.VIEW)[1].filter(group__team__in=teams).values("content_object")
-    at_stake: Any = {
-        Team: Team.objects.filter(pk__in=teams),
-        Resource: Resource.objects.filter(Q(pk__in=resources) | Q(pk__in=through_teams)),
-    }
     reader = before_closing(actor)
     return impact.preview(
         actor,
         [review],
         lambda: services.settle(actor=actor, review=review),
         lambda: Closing(reader, review),
-        at_stake={model: list(rows.order_by("pk").values_list("pk", flat=True)) for model, rows in at_stake.items()},
+        at_stake=at_stake(silent),
     )
+
+
+def at_stake(items: QuerySet[ReviewItem]) -> dict[Any, list[int]]:
+    """The objects on which revoking these can change anything."""
+    teams, resources = (items.filter(each).values("target_id") for each in (routing.OF_TEAM, routing.OF_RESOURCE))
+    through_teams = queries.grant_rows(Resource, Reach.VIEW)[1].filter(group__team__in=teams).values("content_object")
+    objects: dict[Any, Any] = {
+        Team: Team.objects.filter(pk__in=teams),
+        Resource: Resource.objects.filter(Q(pk__in=resources) | Q(pk__in=through_teams)),
+    }
+    return {model: list(rows.order_by("pk").values_list("pk", flat=True)) for model, rows in objects.items()}

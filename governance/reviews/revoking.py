@@ -23,9 +23,9 @@ def sort_out(account_id: int, items: Sequence[ReviewItem]) -> list[ReviewItem]:
     now, same = holdings.behind(account_id, items), []
     for item in items:
         marks = {each.mark for each in now.get(item.key, ())}
-        if not marks:
+        if not holdings.is_held(item, now):
             item.outcome = Outcome.GONE
-        elif not marks <= set(item.marks.split()):
+        elif not marks or not marks <= set(item.marks.split()):
             item.outcome = Outcome.CHANGED
         else:
             same.append(item)

@@ -1,6 +1,6 @@
 """Starting, deciding and closing access reviews."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -19,14 +19,16 @@ from common import context, mail
 from common.batches import in_order, update_rows
 from common.errors import Conflict, NotFound, Refusal, TooManyRequests, invalid
 from governance.reviews import holdings, revoking, routing, snapshot
-from governance.reviews.models import Decision, Outcome, Review, ReviewItem, ReviewStatus
+from governance.reviews.models import DECIDED, Decision, ItemKind, Outcome, Review, ReviewItem, ReviewStatus
 from rbac import policy
 from rbac.models import Role
-from rbac.policy import Action, Ref
+from rbac.policy import Action, Ref, giving
+from resources.models import Resource
 from teams.models import Team
 
 BETWEEN_REMINDERS = timedelta(hours=1)
 LONGEST_NOTE = 1000
+OF_OBJECTS = (ItemKind.SHARE, ItemKind.CREATOR)
 
 
 @account_write
@@ -118,22 +120,32 @@ def remind(*, actor: Actor, review: Review) -> None:
 
 
 @account_write
-def decide(*, actor: Actor, review: Review, items: Collection[int], decision: str, note: str = "") -> list[ReviewItem]:
-    """All or none. A revocation happens at once."""
+def decide(
+    *,
+    actor: Actor,
+    review: Review,
+    items: Collection[int],
+    decision: str,
+    note: str = "",
+    notes: Mapping[int, str] | None = None,
+) -> list[ReviewItem]:
+    """All or none. A revocation happens at once. `notes` has those of single items."""
     policy.require(actor, Action.VIEW, review)
     if decision not in Decision.values:
         raise invalid("decision", _("Choose keep or revoke."))
-    if len(note) > LONGEST_NOTE:
+    notes = notes or {}
+    if any(len(each) > LONGEST_NOTE for each in (note, *notes.values())):
         raise invalid("note", _("Use at most %(most)d characters.") % {"most": LONGEST_NOTE})
     found = list(routing.visible_items(actor, review).filter(pk__among=items).select_related("member").order_by("pk"))
     if len(found) < len(set(items)):
         raise NotFound
     _require_open(review)
     _require_own_to_decide(actor, review, found, decision)
-    for group in revoking.alike(revoking.sort_out(actor.account_id, found)) if decision == Decision.REVOKE else ():
-        revoking.revoke(actor, group)
+    if decision == Decision.REVOKE:
+        for group in revoking.alike(_unlocked(actor, revoking.sort_out(actor.account_id, found))):
+            revoking.revoke(actor, group)
     for item in found:
-        item.decision, item.decided_by, item.note = decision, _label(actor), note.strip()
+        item.decision, item.decided_by, item.note = decision, _label(actor), (notes.get(item.pk) or note).strip()
     _record(found, holdings.behind(actor.account_id, found))
     audit.append(audit.event(actor, "review.decide", review, after=_described(item)) for item in found)
     return found
@@ -162,13 +174,27 @@ def settle(*, actor: Actor, review: Review) -> None:
     now = holdings.behind(actor.account_id, everything := [*silent, *review.items.exclude(decision="")])
     _record(silent, now)
     update_rows(
-        ReviewItem, ["is_gone"], ({"id": each.pk, "is_gone": each.key not in now} for each in everything[len(silent) :])
+        ReviewItem,
+        ["is_gone"],
+        ({"id": each.pk, "is_gone": not holdings.is_held(each, now)} for each in everything[len(silent) :]),
     )
 
 
 def require_may_run(actor: Actor, review: Review) -> None:
     policy.require(actor, Action.CHANGE, review)
     _require_open(review)
+
+
+def _unlocked(actor: Actor, items: list[ReviewItem]) -> list[ReviewItem]:
+    """Where a member is read-only here, the decision is recorded all the same, for their directory to carry out."""
+    for item in items:
+        if (
+            item.kind == ItemKind.ROLE
+            and item.member
+            and policy.objection(giving.require_unlocked, actor, [item.member])
+        ):
+            item.outcome = Outcome.LOCKED
+    return [each for each in items if not each.outcome]
 
 
 def _revoke_what_can_be(actor: Actor, review: Review, items: list[ReviewItem]) -> None:
@@ -188,28 +214,38 @@ def _require_own_to_decide(actor: Actor, review: Review, items: Sequence[ReviewI
     mine = set(
         review.items.filter(routing.assigned(actor), pk__among=[each.pk for each in items]).values_list("pk", flat=True)
     )
+    now_held = holdings.behind(actor.account_id, [each for each in items if each.pk not in mine])
     for item in items:
+        # What has gone with its team or resource is nobody's to take away any more.
+        is_mine = item.pk in mine or not holdings.is_held(item, now_held)
         is_owners = item.member is not None and item.member.is_owner
         if is_owners and decision == Decision.REVOKE:
             raise Conflict(Outcome.OWNERS.label, code="owner_protected")
         if item.member_id == actor.member.pk:
             raise Refusal(_("Nobody reviews their own access."), code="own_item")
-        if item.pk not in mine and not (is_owners and policy.allows(actor, Action.CHANGE, review)):
+        if not is_mine and not (is_owners and policy.allows(actor, Action.CHANGE, review)):
             raise Refusal(_("This item is for those who could take the access away."), code="not_your_item")
         if item.decision:
             raise Conflict(_("%(name)s has already decided this.") % {"name": item.decided_by}, code="already_decided")
 
 
 def _record(items: Sequence[ReviewItem], now_held: holdings.Holdings) -> None:
-    columns, now = ("decision", "decided_by", "decided_at", "note", "outcome", "is_gone"), timezone.now()
+    now, kept = timezone.now(), holdings.kept_without_seat([each for each in items if each.decision == Decision.REVOKE])
+    # A note on what has become private must stay hidden, even once the object is deleted.
+    resources = {each.pk: each.target_id for each in items if each.kind in OF_OBJECTS and each.target_kind != "team"}
+    private = set(
+        Resource.objects.filter(pk__among=set(resources.values()), is_private=True).values_list("pk", flat=True)
+    )
     for item in items:
-        item.decided_at, item.is_gone = now, item.key not in now_held
-    update_rows(ReviewItem, columns, map(vars, items))
+        item.decided_at, item.is_gone = now, not holdings.is_held(item, now_held)
+        item.objects_kept = kept.get(item.pk, 0) if item.is_gone else 0
+        item.target_is_private |= resources.get(item.pk) in private
+    update_rows(ReviewItem, (*DECIDED, "target_is_private"), map(vars, items))
 
 
 def _described(item: ReviewItem) -> dict[str, Any]:
     """Without its target's name or the note, which not every reader of the log may see."""
-    holder = item.holder_email or f"team {item.holder}"
+    holder = f"team {item.holder}" if item.holder_team_id else item.holder_email or item.holder
     return {
         "item": item.pk,
         "kind": item.kind,

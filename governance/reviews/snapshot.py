@@ -12,12 +12,12 @@ from common.batches import insert_rows
 from common.text import listed
 from governance.requests.models import AccessRequest
 from governance.reviews.holdings import Holding, Holdings
-from governance.reviews.models import IDLE, ItemKind, Review, ReviewItem, key_of
+from governance.reviews.models import DECIDED, IDLE, ItemKind, Review, ReviewItem, key_of
 from rbac.models import SEAT_RANKS, Application, SourceType, last_moment
 from sso.models import Provider
 from teams.models import Team
 
-UNDECIDED = {"decision": "", "decided_by": "", "decided_at": None, "note": "", "outcome": "", "is_gone": None}
+UNDECIDED = {name: ReviewItem._meta.get_field(name).get_default() for name in DECIDED}  # type: ignore[union-attr]
 
 
 def take(review: Review, holdings: Holdings) -> None:
@@ -74,7 +74,12 @@ class Snapshot:
     def _holder(self, grant: Holding) -> dict[str, Any]:
         since: datetime | None
         if grant.member_id is None:
-            name, email, seen, since = self.teams[grant.team_id or 0], "", None, None
+            name, email, seen, since = (
+                self.teams[grant.team_id] if grant.team_id else self.review.account.name,
+                "",
+                None,
+                None,
+            )
         else:
             name, email, seen, since = self.members[grant.member_id]
         if grant.kind == ItemKind.KEY:

@@ -9,7 +9,7 @@ from django.core import mail
 from django.utils import timezone
 
 from accounts.actor import Actor
-from accounts.models import Member
+from accounts.models import Account, Member
 from governance.requests.services import approve, request_access
 from governance.reviews import reading, routing
 from governance.reviews.services import start_review
@@ -19,8 +19,8 @@ from members.services.lifecycle import update_member
 from rbac.models import BY_SCIM, RoleAssignment
 from rbac.services.assignments import give_roles, take_roles
 from rbac.services.roles import delete_role
-from resources.services import delete_resource
-from resources.shares import share
+from resources.services import delete_resource, update_resource
+from resources.shares import change_share, share
 from teams import services as teams
 from teams.seats import set_seat
 from tests.cast import after, in_hours
@@ -246,3 +246,64 @@ def test_no_cell_of_the_audit_export_is_too_long_for_a_spreadsheet(cast):
     rows = list(csv.DictReader(io.StringIO(body(api(cast.owner).get("audit-events/export/?type=csv")))))
     assert max(len(cell.encode("utf-16-le")) // 2 for row in rows for cell in row.values()) <= 32_767
     assert any("shortened" in json.loads(row["changes"]) for row in rows)
+
+
+def test_a_share_that_was_raised_is_not_called_gone(cast, world):
+    review, channel = start(cast), world["channel"]
+    change_share(actor=cast.operator, resource=channel, share_id=channel.shares.get().pk, level="change")
+    answer = decide(cast.responder, item(review, "share", cast.outsider)).json()
+    assert (answer["outcome"], answer["is_gone"]) == ("changed", False)
+
+
+def test_a_creator_who_has_moved_the_object_out_of_the_team_still_loses_the_place(cast, world):
+    found = item(start(cast), "creator", world["leaver"])
+    update_resource(actor=Actor(world["leaver"]), resource=world["channel"], team=None)
+    assert decide(cast.owner, found).json()["outcome"] == "revoked"
+    assert api(world["leaver"]).ids("channels/") == []
+
+
+def test_a_note_on_what_has_become_private_stays_hidden_after_its_deletion(cast):
+    channel = cast.resource()
+    share(actor=cast.operator, resource=channel, member=cast.outsider, level="change")
+    review = start(cast)
+    update_resource(actor=cast.operator, resource=channel, is_private=True)
+    decide(cast.responder, item(review, "share", cast.outsider), "keep", note="For the merger")
+    delete_resource(actor=cast.operator, resource=channel)
+    assert [row["note"] for row in evidence(cast.admin, review) if row["kind"] == "share"] == ["(hidden)"]
+
+
+def test_what_someone_keeps_without_their_seat_is_said_before_and_after(cast):
+    cast.resource(is_private=True)
+    review, browser = start(cast, teams=[cast.team_a]), console(cast.owner)
+    assert "they keep 1 of" in browser.get(review.home_url).text
+    seat = item(review, "seat", cast.responder)
+    ticked = {"revoke": "", "confirmed": "yes", "items": [seat.pk], f"note-{seat.pk}": "Left", "note": "All"}
+    browser.post(admin_url(review, "decide"), ticked)
+    assert "Objects that they keep: 1" in browser.get(review.home_url).text
+    assert [(row["objects_kept"], row["note"]) for row in evidence(cast.admin, review)] == [("1", "Left")]
+
+
+@pytest.mark.parametrize(("kind", "holder"), [("seat", "viewer"), ("share", "outsider"), ("creator", "leaver")])
+def test_a_dry_run_of_a_revocation_shows_the_loss(cast, world, kind, holder):
+    found = item(start(cast), kind, world.get(holder) or getattr(cast, holder))
+    url = f"reviews/{found.review_id}/items/{found.pk}/decide/?dry_run=true"
+    assert api(cast.responder).post(url, {"decision": "revoke"}).json()["count"] == 1
+
+
+def test_the_owners_service_key_can_be_revoked_and_closing_names_it_and_what_a_directory_gives_back(cast):
+    create_key(actor=Actor(cast.owner), name="Gateway", purpose="decisions")
+    give_roles(actor=cast.operator, roles={cast.member(): [cast.role("Viewer")]}, source=BY_SCIM)
+    review = start(cast, "revoke")
+    page = console(cast.owner).get(admin_url(review, "close")).text
+    assert ("Gateway" in page, "SCIM will give it" in page) == (True, True)
+    assert decide(cast.admin, review.items.get(kind="key")).json()["outcome"] == "revoked"
+
+
+def test_what_went_with_its_object_or_is_read_only_here_can_still_be_decided(cast, world):
+    review = start(cast)
+    delete_resource(actor=cast.operator, resource=world["channel"])
+    assert decide(cast.responder, item(review, "share", cast.outsider)).json()["outcome"] == "gone"
+    Account.objects.update(locks_external_members=True)
+    Member.objects.filter(pk=cast.viewer.pk).update(is_external=True)
+    answer = decide(cast.owner, item(review, "role", cast.viewer)).json()
+    assert (answer["outcome"], answer["is_gone"]) == ("externally_managed", False)
