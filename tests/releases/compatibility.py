@@ -56,6 +56,8 @@ class Comparison:
                     yield f"{where} lost one of its forms"
 
     def of_limits(self, before, after, where):
+        if lengths := [len(each) for each in before.get("enum", ()) if isinstance(each, str)]:
+            before = {"minLength": min(lengths), "maxLength": max(lengths), **before}
         tighter = [
             name
             for name in ("maximum", "maxLength", "maxItems")
