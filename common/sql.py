@@ -5,16 +5,20 @@ of a queryset whose changing values are `Slot`s, so a hot path never has to rest
 """
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from datetime import timedelta
+from functools import cached_property, lru_cache
+from itertools import count
 from typing import Any
 
-import psycopg
 from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models.lookups import In
+from django.utils import timezone
+
+from common.dialects import DIALECTS, Dialect
 
 Row = tuple[Any, ...]
 Values = Mapping[str, Any]
@@ -24,8 +28,8 @@ BOOKKEEPING_MS = 5
 
 def count_of(queryset: "models.QuerySet[Any]") -> models.Subquery:
     """A count as a subquery, which runs for the rows of one page and needs no GROUP BY."""
-    count = models.Func(models.F("pk"), function="COUNT", output_field=models.IntegerField())
-    return models.Subquery(queryset.order_by().values(count=count))
+    counted = models.Func(models.F("pk"), function="COUNT", output_field=models.IntegerField())
+    return models.Subquery(queryset.order_by().values(count=counted))
 
 
 @contextmanager
@@ -70,7 +74,10 @@ class Among(models.Lookup[Any]):
         if not (values := list(self.rhs)):
             raise EmptyResultSet
         if connection.vendor == "postgresql":
-            return f"{column} = ANY(%s::{'text' if isinstance(values[0], str) else 'bigint'}[])", (*own, values)
+            if isinstance(values[0], str):
+                return f"{column} = ANY(%s::text[])", (*own, values)
+            numbers = ",".join(str(int(each)) for each in values if each is not None)  # quicker than the driver
+            return f"{column} = ANY(%s::bigint[])", (*own, f"{{{numbers}}}")
         return f"{column} IN (SELECT value FROM json_each(%s))", (*own, json.dumps(values))  # noqa: S608
 
 
@@ -79,14 +86,68 @@ models.ForeignObject.register_lookup(Among)
 
 
 class Slot(models.Expression):
-    """A value that is supplied each time the statement runs."""
+    """A value that is supplied each time the statement runs. `default` is called once a run, where it is not."""
 
-    def __init__(self, name: str, output_field: "models.Field[Any, Any]") -> None:
+    def __init__(
+        self, name: str, output_field: "models.Field[Any, Any]", default: Callable[[], Any] | None = None
+    ) -> None:
         super().__init__(output_field)
-        self.name = name
+        self.name, self.default = name, default
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
         return "%s", (self,)
+
+
+def moment(name: str = "now", ago: timedelta = timedelta()) -> Slot:
+    """By the clock when the statement runs."""
+    return Slot(name, models.DateTimeField(), lambda: timezone.now() - ago)
+
+
+class Embedded(models.Expression):
+    """A `Statement` as a subquery of an ordinary queryset, which is then spared building it.
+
+    A value may be an expression of the outer query, if that shares no table with the statement's top level.
+    """
+
+    def __init__(self, statement: "Statement", output_field: "models.Field[Any, Any]", **values: Any) -> None:
+        super().__init__(output_field)
+        self.statement = statement
+        self.values = {
+            name: each if hasattr(each, "resolve_expression") else models.Value(each) for name, each in values.items()
+        }
+
+    def get_source_expressions(self) -> list[Any]:
+        return list(self.values.values())
+
+    def set_source_expressions(self, expressions: Sequence[Any]) -> None:
+        self.values = dict(zip(self.values, expressions, strict=True))
+
+    def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
+        sql, params = self.statement.compiled
+        given = {name: compiler.compile(each) for name, each in self.values.items()}
+        parts = [given[each.name] if isinstance(each, Slot) else ("%s", [each]) for each in params]
+        text = sql.replace("%%", "%%%%") % tuple(mark for mark, _values in parts)
+        return f"({text})", tuple(value for _mark, values in parts for value in values)
+
+
+class IdList(models.Func):
+    """All the ids of a column, as one text. Read it with `ids_in`."""
+
+    template, output_field = "group_concat(%(expressions)s)", models.TextField()
+
+    def as_postgresql(self, compiler: Any, connection: Any, **extra: Any) -> Any:
+        return self.as_sql(compiler, connection, template="string_agg(%(expressions)s::text, ',')", **extra)
+
+
+def ids_in(text: str | None) -> list[int]:
+    return sorted(set(map(int, text.split(",")))) if text else []
+
+
+def id_list(rows: Callable[[Slot, Slot], "models.QuerySet[Any]"], column: str) -> Callable[[], Embedded]:
+    """Makes the annotation that lists `column` of `rows(owner, now)`. Prefetching would build an object for each id."""
+    owner = Slot("owner", models.BigIntegerField())
+    statement = Statement(lambda: rows(owner, moment()).order_by().values_list(IdList(column)))
+    return lambda: Embedded(statement, models.TextField(), owner=models.F("pk"), now=timezone.now())
 
 
 class Outermost(models.Expression):
@@ -105,31 +166,17 @@ class Statement:
 
     def __init__(self, build: Callable[[], "models.QuerySet[Any, Any]"]) -> None:
         self.build = build
-        self.texts: dict[tuple[str, ...], str] = {}
 
     def all(self, values: Values) -> list[Row]:
-        connection = connections[DEFAULT_DB_ALIAS]
-        if connection.vendor == "postgresql":
-            return self._prepared(connection, (), values)
-        sql, params = self.compiled
-        with connection.cursor() as cursor:
-            cursor.execute(sql, [_bound(param, values, connection) for param in params])
-            return list(cursor.fetchall())
+        connection, dialect = _connected()
+        return _execute(connection, dialect, _text(self), self.params(values, connection, dialect))
 
     def one(self, values: Values) -> Row | None:
         return next(iter(self.all(values)), None)
 
     def each(self, questions: Sequence[Values]) -> list[Row | None]:
-        """`one` for each. PostgreSQL gets them all in one round trip; SQLite has none to save."""
-        connection = connections[DEFAULT_DB_ALIAS]
-        if len(questions) < 2 or connection.vendor != "postgresql":
-            return [self.one(values) for values in questions]
-        columns = {name: [values[name] for values in questions] for name in self.slots}
-        varying = {name: column for name, column in columns.items() if len(set(column)) > 1}
-        if not varying:
-            return [self.one(questions[0])] * len(questions)
-        found = {row[0]: row[1:] for row in self._prepared(connection, tuple(varying), {**questions[0], **varying})}
-        return [found.get(number) for number in range(1, len(questions) + 1)]
+        """`one` for each, in one round trip."""
+        return each_of({self: questions})[self] if questions else []
 
     @cached_property
     def compiled(self) -> tuple[str, Sequence[Any]]:
@@ -140,39 +187,117 @@ class Statement:
     def slots(self) -> dict[str, Slot]:
         return {param.name: param for param in self.compiled[1] if isinstance(param, Slot)}
 
-    def _prepared(self, connection: Any, varying: tuple[str, ...], values: Values) -> list[Row]:
-        """Django binds on the client. This binds on the server, which then keeps the plan as well."""
-        connection.ensure_connection()
-        sql = self.texts.get(varying) or self.texts.setdefault(varying, self._text(connection, varying))
-        # A cursor that runs the same text again keeps its type adapters, so each text has its own.
-        cursors = vars(connection.connection).setdefault("twokey_cursors", {})
-        if sql not in cursors:
-            cursors[sql] = psycopg.RawCursor(connection.connection)
-        wrap = connection.make_debug_cursor if connection.queries_logged else connection.make_cursor
-        wrap(cursors[sql]).execute(sql, [values[name] for name in self.slots])
-        return list(cursors[sql].fetchall())
+    @cached_property
+    def varying(self) -> list[str]:
+        """The slots that each of many questions has its own value for. They hold numbers and texts."""
+        return [name for name, slot in self.slots.items() if not slot.default]
 
-    def _text(self, connection: Any, varying: tuple[str, ...]) -> str:
-        """The SQL with its constants written in. With `varying`, run once for each row of those arrays."""
-        sql, params = self.compiled
-        marks = {
-            name: f"${n}::{slot.output_field.db_type(connection)}"
-            for n, (name, slot) in enumerate(self.slots.items(), 1)
-        }
-        sources = marks | {name: f'asked."{name}"' for name in varying}
-        sql %= tuple(
-            sources[each.name] if isinstance(each, Slot) else connection.ops.compose_sql("%s", [each])
-            for each in params
+    def params(self, values: Values, connection: Any, dialect: Dialect, skipping: Collection[str] = ()) -> list[Any]:
+        return [
+            dialect.adapt(slot.default() if slot.default and name not in values else values[name], connection)
+            for name, slot in self.slots.items()
+            if name not in skipping
+        ]
+
+    def sql(self, numbers: Iterator[int], varying: Sequence[str] = ()) -> str:
+        """With its constants written in. A slot becomes the next numbered mark, or a column of `asked`."""
+        (sql, params), (connection, dialect) = self.compiled, _connected()
+        types = {name: slot.output_field.db_type(connection) or "" for name, slot in self.slots.items()}
+        sources = {name: dialect.mark(next(numbers), types[name]) for name in self.slots if name not in varying}
+        sources |= {name: dialect.column(number, types[name]) for number, name in enumerate(varying)}
+        return sql % tuple(
+            sources[each.name] if isinstance(each, Slot) else dialect.literal(each, connection) for each in params
         )
-        if not varying:
-            return sql
-        arrays, names = ", ".join(f"{marks[name]}[]" for name in varying), ", ".join(f'"{name}"' for name in varying)
-        asked = f"unnest({arrays}) WITH ORDINALITY asked({names}, n)"
-        # OFFSET 0 keeps the planner from turning index lookups into a join with the whole table.
-        return f"SELECT asked.n, found.* FROM {asked}, LATERAL ({sql} OFFSET 0) found"  # noqa: S608
 
 
-def _bound(param: Any, values: Values, connection: BaseDatabaseWrapper) -> Any:
-    if isinstance(param, Slot):
-        return param.output_field.get_db_prep_value(values[param.name], connection, prepared=True)
-    return param
+class Instance(Statement):
+    """One object by its id, with the one that a foreign key of it names."""
+
+    def __init__(self, model: Any, related: str) -> None:
+        self.model, self.related = model, related
+        super().__init__(lambda: model.objects.filter(pk=Slot("pk", models.BigIntegerField())).values_list(*self.names))
+
+    @cached_property
+    def fields(self) -> tuple[list[Any], list[Any]]:
+        other = self.model._meta.get_field(self.related).related_model
+        return list(self.model._meta.concrete_fields), list(other._meta.concrete_fields)
+
+    @cached_property
+    def names(self) -> list[str]:
+        own, others = self.fields
+        return [*(each.attname for each in own), *(f"{self.related}__{each.attname}" for each in others)]
+
+    def get(self, pk: int) -> Any:
+        if (row := self.one({"pk": pk})) is None:
+            raise self.model.DoesNotExist
+        connection, values = connections[DEFAULT_DB_ALIAS], iter(row)
+        found, other = (
+            fields[0].model.from_db(
+                DEFAULT_DB_ALIAS, None, [_converted(each, next(values), connection) for each in fields]
+            )
+            for fields in self.fields
+        )
+        setattr(found, self.related, other)
+        return found
+
+
+def _converted(field: Any, value: Any, connection: Any) -> Any:
+    column = field.cached_col
+    for convert in (*connection.ops.get_db_converters(column), *column.get_db_converters(connection)):
+        value = convert(value, column, connection)
+    return value
+
+
+def each_of(groups: Mapping[Statement, Sequence[Values]]) -> dict[Statement, list[Row | None]]:
+    """`each` for several statements at once. They run as one, and so read the same moment."""
+    (connection, dialect), shape, params = _connected(), [], []
+    for statement in sorted(groups, key=id):
+        questions = groups[statement]
+        is_one = questions.count(questions[0]) == len(questions)
+        shape.append((statement, is_one))
+        if is_one:
+            params += statement.params(questions[0], connection, dialect)
+        else:
+            params += statement.params({}, connection, dialect, skipping=statement.varying)
+            params.append(dialect.pack(statement.varying, questions))
+    [(text,)] = _execute(connection, dialect, _combined(tuple(shape)), params)
+    answers: dict[Statement, list[Row | None]] = {}
+    for (statement, is_one), found in zip(shape, json.loads(text), strict=True):
+        answers[statement] = rows = [tuple(found) if is_one and found else None] * len(groups[statement])
+        for number, *row in () if is_one else filter(None, found or ()):
+            rows[number] = tuple(row)
+    return answers
+
+
+@lru_cache(maxsize=512)
+def _text(statement: Statement) -> str:
+    return statement.sql(count(1))
+
+
+@lru_cache(maxsize=512)
+def _combined(shape: tuple[tuple[Statement, bool], ...]) -> str:
+    dialect, numbers, parts = _connected()[1], count(1), []
+    for statement, is_one in shape:
+        width = len(statement.build().query.selected or ())
+        if is_one:
+            parts.append(dialect.for_one(statement.sql(numbers), width))
+        else:
+            sql = statement.sql(numbers, statement.varying)
+            parts.append(dialect.for_each(sql, width, next(numbers), len(statement.varying)))
+    return dialect.select(parts)
+
+
+def _connected() -> tuple[Any, Dialect]:
+    connection = connections[DEFAULT_DB_ALIAS]
+    if connection.connection is None:
+        connection.ensure_connection()
+    return connection, DIALECTS[connection.vendor]
+
+
+def _execute(connection: Any, dialect: Dialect, sql: str, params: list[Any]) -> list[Row]:
+    wrap = connection.make_debug_cursor if connection.queries_logged else connection.make_cursor
+    with connection.wrap_database_errors:
+        cursor = dialect.cursor(connection.connection, sql)
+        wrap(cursor).execute(sql, dialect.bind(params))
+        rows: list[Row] = cursor.fetchall()
+    return rows

@@ -9,7 +9,7 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from prometheus_client import CONTENT_TYPE_LATEST, REGISTRY, CollectorRegistry, Histogram, generate_latest, multiprocess
 
-from accounts.authentication import bearer_token
+from accounts.credentials import bearer_token
 from common.errors import NotAuthenticated, NotFound
 from common.responses import problem_document
 from rbac.routes import for_programs

@@ -2,8 +2,8 @@
 
 from accounts.actor import Actor
 from accounts.models import Account, Member
-from common.api.fields import parse_id
 from common.errors import Problem
+from common.ids import parse_id
 
 
 def operator_for(account_id: str) -> Actor:

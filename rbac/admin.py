@@ -12,7 +12,7 @@ from django.utils.translation import gettext_lazy
 from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.models import Member
-from common.api.fields import parse_id
+from common.ids import parse_id
 from common.search import matching
 from rbac import catalogue, matrix, policy
 from rbac.console.editing import PolicyAdmin

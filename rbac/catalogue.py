@@ -16,7 +16,7 @@ from django.utils.translation import gettext as _
 from django_stubs_ext import StrOrPromise
 
 from accounts.actor import Actor
-from accounts.authentication import Credential
+from accounts.credentials import Credential
 from accounts.models import Account
 from common.errors import invalid
 from common.sql import Slot, Statement

@@ -12,7 +12,7 @@ from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.models import Member
 from accounts.writes import writing
-from common.api.fields import parse_id
+from common.ids import parse_id
 from common.search import matching
 from common.sql import count_of
 from common.text import some

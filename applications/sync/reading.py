@@ -8,8 +8,8 @@ from django.db.models import Q
 from django.utils.translation import gettext_noop as _
 
 from accounts.models import Member, Status
-from common.api.fields import MAX_ID
 from common.documents import Node
+from common.ids import MAX_ID
 from common.text import caseless, fold
 from rbac.declarations import Declaration
 from rbac.kinds import Kind

@@ -1,6 +1,5 @@
 """Serializer parts that are strict about types. What the values mean is for the services to check."""
 
-import re
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, TypeVar
@@ -11,13 +10,11 @@ from django.utils.translation import gettext_lazy as _
 from django_filters import NumberFilter
 from rest_framework import serializers
 
+from common.ids import ID, ID_PATTERN, MAX_ID, parse_id  # noqa: F401 (release 1.0 had them here)
 from common.text import validate_year
 
 M = TypeVar("M", bound=models.Model)
 
-ID_PATTERN = "[0-9]{1,18}"  # always fits a 64-bit column
-ID = re.compile(ID_PATTERN)
-MAX_ID = 10**18 - 1
 MAX_IDS = 20_000
 
 JSON_TYPES = (
@@ -26,12 +23,6 @@ JSON_TYPES = (
     ((serializers.CharField, serializers.DateTimeField, serializers.DateField), str, _("Must be text.")),
     (serializers.TimeField, str, _("Must be text.")),
 )
-
-
-def parse_id(value: object) -> int | None:
-    """`value` as an id, or None if no row could have it."""
-    text = str(value)
-    return int(text) or None if ID.fullmatch(text) else None
 
 
 class IdField(serializers.IntegerField):
@@ -60,6 +51,9 @@ class IdsField(serializers.ListField):
 
     def get_attribute(self, instance: Any) -> Any:
         return getattr(instance, self.reads) if self.reads else super().get_attribute(instance)
+
+    def to_representation(self, data: Any) -> list[Any]:
+        return list(data)
 
 
 class DateTimeField(serializers.DateTimeField):

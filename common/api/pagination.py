@@ -7,8 +7,8 @@ from rest_framework import exceptions, pagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api.fields import parse_id
 from common.errors import invalid
+from common.ids import parse_id
 
 
 class CursorPagination(pagination.CursorPagination):

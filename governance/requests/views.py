@@ -14,7 +14,7 @@ from django.views.decorators.http import require_POST
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
-from common.api.fields import parse_id
+from common.ids import parse_id
 from common.text import moment
 from governance.objects import find_object
 from governance.requests import services

@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy
 from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.writes import writing
-from common.api.fields import parse_id
+from common.ids import parse_id
 from common.sql import count_of
 from common.text import some
 from governance.reviews import evidence, reading, routing, services

@@ -6,7 +6,7 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from common.api.fields import parse_id
+from common.ids import parse_id
 from common.search import matching
 from governance.reviews import routing
 from governance.reviews.models import Decision, ItemKind, Review, ReviewItem

@@ -19,8 +19,8 @@ from rest_framework.response import Response
 from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.writes import writing
-from common.api.fields import parse_id
 from common.errors import invalid
+from common.ids import parse_id
 from common.models import Editable, kind_of
 from rbac import attempts, impact, policy, routes
 from rbac.api.dry_run import DryRunSerializer, impact_response

@@ -17,8 +17,8 @@ from django_stubs_ext import StrOrPromise
 from accounts.actor import Actor
 from accounts.authentication import actor_of
 from accounts.writes import writing
-from common.api.fields import parse_id
 from common.errors import NotFound, Refusal, sentences
+from common.ids import parse_id
 from common.models import Editable, kind_of
 from common.text import listed
 from rbac import attempts, impact, policy

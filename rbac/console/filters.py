@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 
 from accounts.actor import Actor
 from accounts.authentication import actor_of
-from common.api.fields import parse_id
 from common.errors import invalid
+from common.ids import parse_id
 from rbac.console.pickers import ReferenceField
 
 

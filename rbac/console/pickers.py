@@ -15,7 +15,7 @@ from django.utils.translation import gettext_lazy
 
 from accounts.actor import Actor
 from accounts.models import Member
-from common.api.fields import parse_id
+from common.ids import parse_id
 from common.search import matching
 from rbac import policy
 from rbac.policy import Action
