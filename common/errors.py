@@ -96,3 +96,11 @@ def sentences(error: Problem | ValidationError) -> list[str]:
         for field, messages in by_field(error).items()
         for message in messages
     ]
+
+
+class ServerError(Problem):
+    status = 500
+    code = "server_error"
+
+    def __init__(self, request_id: str) -> None:
+        super().__init__(_("Something went wrong. The log has the details, under request %s.") % request_id)

@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext as _
 
 from common import context
-from common.errors import NotFound, Problem, Refusal, TooLarge, Unavailable
+from common.errors import NotFound, Problem, Refusal, ServerError, TooLarge, Unavailable
 from common.responses import error_response, is_from_program
 from rbac import prompt
 from rbac.middleware import identify
@@ -43,12 +43,7 @@ def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
 def server_error(request: HttpRequest) -> HttpResponse:
     if isinstance(sys.exception(), OperationalError | InterfaceError):
         return error_response(request, Unavailable())
-    problem = Problem(
-        _("Something went wrong. The log has the details, under request %s.") % context.current().request_id,
-        code="server_error",
-    )
-    problem.status = 500
-    return error_response(request, problem)
+    return error_response(request, ServerError(context.current().request_id))
 
 
 def _in_console(request: HttpRequest, refusal: Callable[[], Refusal]) -> HttpResponse:

@@ -9,12 +9,14 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import lru_cache
 from itertools import chain
 from typing import IO, Any
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
+from common.direct import Reply
 from common.middleware import body_limit
-from serving.lanes import Lane
+from serving.lanes import Lane, SharedLane
 from serving.streaming import stream
 
 #: Bytes of a request or a response that are held in memory. The rest goes through a file.
@@ -36,7 +38,9 @@ UNPREFIXED = {"content-type": "CONTENT_TYPE", "content-length": "CONTENT_LENGTH"
 class Front:
     """A request takes a thread only once it has arrived whole, and only from its own lane."""
 
-    def __init__(self, application: WSGIApplication, lane_for: Callable[[str, str], Lane], downloads: Lane) -> None:
+    def __init__(
+        self, application: WSGIApplication, lane_for: Callable[[WSGIEnvironment], Lane], downloads: Lane
+    ) -> None:
         self.application, self.lane_for, self.downloads = application, lane_for, downloads
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
@@ -47,8 +51,9 @@ class Front:
             return
         with body:
             environ["wsgi.input"] = body
-            lane = self.lane_for(scope.method, scope.path)
-            if rest := await lane.run(lambda: self._answer(environ, protocol)):
+            if isinstance(lane := self.lane_for(environ), SharedLane):
+                await lane.join((environ, protocol))
+            elif rest := await lane.run(lambda: self._answer(environ, protocol)):
                 await self.downloads.run(rest)
 
     def _answer(self, environ: WSGIEnvironment, protocol: Any) -> Callable[[], None] | None:
@@ -76,6 +81,17 @@ class Front:
         return download
 
 
+def in_rounds(name: str, threads: int, answer: Callable[[list[WSGIEnvironment]], list[Reply]]) -> SharedLane:
+    """A lane for short requests that are cheaper to answer together."""
+
+    def do_round(waiting: list[tuple[WSGIEnvironment, Any]]) -> None:
+        replies = answer([environ for environ, _protocol in waiting])
+        for (_environ, protocol), reply in zip(waiting, replies, strict=True):
+            protocol.response_bytes(*reply)
+
+    return SharedLane(name, threads, do_round)
+
+
 def _environ(scope: Any) -> WSGIEnvironment:
     name, port = _split(scope.server)
     environ = {
@@ -90,12 +106,18 @@ def _environ(scope: Any) -> WSGIEnvironment:
         "wsgi.url_scheme": scope.scheme,
     }
     for header, value in scope.headers.items():
-        if "_" not in header:  # or a client could pass off its own header as the proxy's
-            key = UNPREFIXED.get(header) or f"HTTP_{header.upper().replace('-', '_')}"
-            separator = "; " if header == "cookie" else ","
-            environ[key] = f"{environ[key]}{separator}{value}" if key in environ else value
-    environ.setdefault("HTTP_HOST", scope.authority or "")
+        if key := _key(header):
+            environ[key] = f"{environ[key]}{'; ' if header == 'cookie' else ','}{value}" if key in environ else value
+    if "HTTP_HOST" not in environ:
+        environ["HTTP_HOST"] = scope.authority or ""
     return environ
+
+
+@lru_cache(maxsize=256)
+def _key(header: str) -> str:
+    if "_" in header:  # or a client could pass off its own header as the proxy's
+        return ""
+    return UNPREFIXED.get(header) or f"HTTP_{header.upper().replace('-', '_')}"
 
 
 def _split(address: str) -> tuple[str, str]:

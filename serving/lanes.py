@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from django.db import connection
@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 #: Open connections to one worker, and so also the most writes that can be waiting in it.
 MOST_CLIENTS = 1024
+LARGEST_ROUND = 64
 
 
 class Lane:
@@ -45,10 +46,13 @@ class Lane:
             self._done.append((future, future.set_result, work()))
         except BaseException as error:
             self._done.append((future, future.set_exception, error))
+        self._wake(future.get_loop())
+
+    def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
         if not self._is_waking:
             self._is_waking = True
             with suppress(RuntimeError):  # the worker is ending
-                future.get_loop().call_soon_threadsafe(self._settle)
+                loop.call_soon_threadsafe(self._settle)
 
     def _settle(self) -> None:
         self._is_waking = False  # first, so that whatever is done from now on wakes the loop again
@@ -56,6 +60,30 @@ class Lane:
             future, settle, outcome = self._done.popleft()
             if not future.cancelled():
                 settle(outcome)
+
+
+class SharedLane(Lane):
+    """A thread takes all that is waiting, and does it as one round. So nothing ever waits for a round to fill."""
+
+    def __init__(self, name: str, threads: int, do_round: Callable[[list[Any]], None]) -> None:
+        self.do_round = do_round
+        super().__init__(name, threads)
+
+    def join(self, item: Any) -> asyncio.Future[None]:
+        return self.run(item)
+
+    def _serve(self) -> None:
+        while True:
+            waiting = [self._work.get()]
+            with suppress(Empty):
+                while len(waiting) < LARGEST_ROUND:
+                    waiting.append(self._work.get_nowait())
+            try:
+                self.do_round([item for item, _future in waiting])
+                self._done.extend([(future, future.set_result, None) for _item, future in waiting])
+            except BaseException as error:
+                self._done.extend([(future, future.set_exception, error) for _item, future in waiting])
+            self._wake(waiting[0][1].get_loop())
 
 
 class WriteLane(Lane):

@@ -1,3 +1,4 @@
+import io
 import re
 from datetime import UTC, datetime
 
@@ -146,5 +147,9 @@ def test_a_post_that_only_computes_an_answer_goes_with_the_reads():
         "/scim/v2/Users",
         "/accounts/login/",
     )
-    assert {rsgi.lane_for("POST", path) for path in reads} == {rsgi.reads}
-    assert {rsgi.lane_for("POST", path) for path in writes} == {rsgi.writes}
+    assert {
+        rsgi.lane_for({"REQUEST_METHOD": "POST", "PATH_INFO": path, "wsgi.input": io.BytesIO()}) for path in reads
+    } == {rsgi.reads}
+    assert {
+        rsgi.lane_for({"REQUEST_METHOD": "POST", "PATH_INFO": path, "wsgi.input": io.BytesIO()}) for path in writes
+    } == {rsgi.writes}

@@ -1,3 +1,4 @@
+import codecs
 import json
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
@@ -20,7 +21,7 @@ NOT_BRACKETS = bytes(set(range(256)) - set(b"{}[]"))
 def parse_json(body: bytes) -> Any:
     """JSON that is safe to hand to any code: bounded in depth, with text that a database can hold."""
     try:
-        value = DECODER.decode(body.decode("utf-8-sig"))
+        value = DECODER.decode(body.removeprefix(codecs.BOM_UTF8).decode())
     except RecursionError:
         raise _too_deep() from None
     except ValueError as error:
@@ -34,9 +35,13 @@ def _is_plainly_fine(body: bytes) -> bool:
     """Spares most bodies the walk: ASCII with no escapes, and brackets that vanish within the limit."""
     if not body.isascii() or b"\\" in body or b"\0" in body:
         return False
+    if body.count(b"{") + body.count(b"[") <= settings.MAX_JSON_DEPTH:
+        return True
     outside_strings = b"".join(body.split(b'"')[::2])
     brackets = outside_strings.translate(AS_SQUARE, NOT_BRACKETS)
     for _level in range(settings.MAX_JSON_DEPTH):
+        if not brackets:
+            break
         brackets = brackets.replace(b"[]", b"")
     return not brackets
 

@@ -1,10 +1,11 @@
 """AuthZEN's evaluations, as questions to the policy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from accounts.authentication import Credential
+from accounts.credentials import Credential
 from accounts.models import Purpose
 from common.errors import Problem
+from common.sharing import Reading, shareable
 from protocols.authzen import messages, names
 from protocols.authzen.messages import Ask, Entity, Message
 from protocols.authzen.names import ACCOUNT, BY_NAME, MEMBER
@@ -22,18 +23,21 @@ SEMANTICS = {"execute_all": None, "deny_on_first_deny": False, "permit_on_first_
 PERMIT = {"decision": True}
 
 
-def evaluation(caller: Credential, message: Message) -> Message:
-    return evaluate(caller, [messages.ask(message)])[0]
+@shareable
+def evaluation(caller: Credential, message: Message) -> Reading[Message]:
+    [result] = yield from evaluate.reading(caller, [messages.ask(message)])
+    return result
 
 
-def evaluations(caller: Credential, message: Message) -> Message:
+@shareable
+def evaluations(caller: Credential, message: Message) -> Reading[Message]:
     semantic = messages.section(message, "options").get("evaluations_semantic", "execute_all")
     if type(semantic) is not str or semantic not in SEMANTICS:
         raise messages.malformed("options.evaluations_semantic", f"one of {', '.join(SEMANTICS)}")
     if message.get("evaluations") in (None, []):
-        return evaluation(caller, message)
+        return (yield from evaluation.reading(caller, message))
     items = messages.batch(message, MOST_EVALUATIONS)
-    answers = iter(evaluate(caller, [item for item in items if isinstance(item, Ask)]))
+    answers = iter((yield from evaluate.reading(caller, [item for item in items if isinstance(item, Ask)])))
     results = []
     for item in items:
         results.append(next(answers) if isinstance(item, Ask) else _failure(item))
@@ -42,36 +46,46 @@ def evaluations(caller: Credential, message: Message) -> Message:
     return {"evaluations": results}
 
 
-def evaluate(caller: Credential, asks: Sequence[Ask]) -> list[Message]:
-    known, members = names.known_to(caller), _members(caller, {ask.subject for ask in asks})
+@shareable
+def evaluate(caller: Credential, asks: Sequence[Ask]) -> Reading[list[Message]]:
+    known = names.known_to(caller)
+    members = yield from _members(caller, asks)
     questions = [_question(caller, known, members[ask.subject], ask) for ask in asks]
-    answers = iter(policy.answer_each([question for question in questions if question]))
+    answers = iter((yield from policy.answer_each.reading([question for question in questions if question])))
     decisions = [_finish(caller, question, next(answers)) if question else Decision(None) for question in questions]
     if caller.purpose == Purpose.API:
-        decisions = _as_seen_by_holder(caller, known, questions, decisions)
+        decisions = yield from _as_seen_by_holder(caller, known, questions, decisions)
     return [_result(known, ask, decision) for ask, decision in zip(asks, decisions, strict=True)]
 
 
-def subject_ids(caller: Credential, subjects: Iterable[Entity]) -> dict[Entity, int]:
+@shareable
+def subject_ids(caller: Credential, subjects: Iterable[Entity]) -> Reading[dict[Entity, int]]:
     """Refuses a personal key that may not ask about them."""
-    ids = names.member_ids(caller, subjects)
+    ids = yield from names.member_ids.reading(caller, subjects)
     if any(pk != caller.creator_id for each, pk in ids.items() if each.type in (MEMBER, *BY_NAME)):
-        require_may_ask_about_others(caller)
+        yield from require_may_ask_about_others.reading(caller)
     return ids
 
 
-def require_may_ask_about_others(caller: Credential) -> None:
+@shareable
+def require_may_ask_about_others(caller: Credential) -> Reading[None]:
     if caller.purpose != Purpose.API:
         return
     question = Question(caller.account_id, caller.creator_id, Rule("members.manage"), Resource, ACCOUNT, 0)
-    if not policy.answer(question).narrowed_to(caller.narrowed_to).has_permission:
+    [answer] = yield from policy.answer_each.reading([question])
+    if not answer.narrowed_to(caller.narrowed_to).has_permission:
         raise MissingPermission("members.manage")
 
 
-def _members(caller: Credential, subjects: set[Entity]) -> dict[Entity, int | str]:
-    """A service key may ask about anyone, so a name can wait for the decision's own statement."""
-    by_name = {each: each.id for each in subjects if each.type in BY_NAME and caller.purpose != Purpose.API}
-    return {**subject_ids(caller, subjects - by_name.keys()), **by_name}
+def _members(caller: Credential, asks: Sequence[Ask]) -> Reading[Mapping[Entity, int | str]]:
+    """A service key may ask about anyone, so a single name can wait for the decision's own statement."""
+    if len(asks) == 1 and caller.purpose != Purpose.API:
+        subject = asks[0].subject
+        if subject.type in BY_NAME:
+            return {subject: subject.id}
+        if pk := names.plain_id(subject):
+            return {subject: pk}
+    return (yield from subject_ids.reading(caller, {ask.subject for ask in asks}))
 
 
 def _question(caller: Credential, known: Catalogue, member: int | str, ask: Ask) -> Question | None:
@@ -92,7 +106,7 @@ def _finish(caller: Credential, question: Question, decision: Decision) -> Decis
 
 def _as_seen_by_holder(
     caller: Credential, known: Catalogue, questions: list[Question | None], decisions: list[Decision]
-) -> list[Decision]:
+) -> Reading[list[Decision]]:
     """A personal key learns no more than the REST API would tell it: what it cannot view is not found."""
     seen, looks = list(decisions), {}
     for index, question in enumerate(questions):
@@ -101,7 +115,8 @@ def _as_seen_by_holder(
         elif question and question.kind != ACCOUNT:
             to_view = known.kinds[question.kind].rules[Action.VIEW]
             looks[index] = question._replace(member_id=caller.creator_id, rule=to_view)
-    for index, look in zip(looks, policy.answer_each(list(looks.values())), strict=True):
+    answers = yield from policy.answer_each.reading(list(looks.values()))
+    for index, look in zip(looks, answers, strict=True):
         if not look.narrowed_to(caller.narrowed_to):
             seen[index] = seen[index]._replace(reach=Reach.NONE)
     return seen

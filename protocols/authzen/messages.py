@@ -40,7 +40,10 @@ def text(message: Message, name: str, field: str) -> str:
 
 
 def entity(message: Message, name: str) -> Entity:
-    return Entity(text(message, name, "type"), text(message, name, "id"))
+    owner = message.get(name)
+    if type(owner) is dict and type(kind := owner.get("type")) is str and type(pk := owner.get("id")) is str:
+        return Entity(kind, pk)
+    return Entity(text(message, name, "type"), text(message, name, "id"))  # for the error
 
 
 def ask(message: Message) -> Ask:

@@ -5,10 +5,11 @@ from typing import Any
 
 from django.db import models
 
-from accounts.authentication import Credential
+from accounts.credentials import Credential
 from accounts.models import Account, Member
-from common.api.fields import parse_id
-from common.sql import Slot, Statement
+from common.ids import parse_id
+from common.sharing import Reading, shareable
+from common.sql import Slot, Statement, Values
 from common.text import caseless
 from protocols.authzen.messages import Entity
 from rbac import catalogue
@@ -37,9 +38,9 @@ def actions_of(known: Catalogue, resource_type: str) -> Collection[str]:
 
 
 def rule_of(known: Catalogue, resource_type: str, action: str) -> Rule | None:
-    if action not in actions_of(known, resource_type):
-        return None
-    return Rule(action) if resource_type == ACCOUNT else known.kinds[resource_type].actions[action]
+    if resource_type == ACCOUNT:
+        return Rule(action) if action in known.permissions else None
+    return kind.actions.get(action) if (kind := known.kinds.get(resource_type)) else None
 
 
 def object_id(kind: Kind, text: str) -> int | str:
@@ -50,15 +51,25 @@ def account_id(caller: Credential, text: str) -> int:
     return caller.account_id if text == CURRENT else parse_id(text) or 0
 
 
-def member_ids(caller: Credential, subjects: Iterable[Entity]) -> dict[Entity, int]:
+def plain_id(subject: Entity) -> int:
+    return (subject.type == MEMBER and parse_id(subject.id)) or 0
+
+
+@shareable
+def member_ids(caller: Credential, subjects: Iterable[Entity]) -> Reading[dict[Entity, int]]:
     """0 for an unknown subject. The policy finds no member of another account."""
-    ids = {each: (each.type == MEMBER and parse_id(each.id)) or 0 for each in subjects}
-    emails = {each: Member.canonical_email(each.id) for each in ids if each.type == MEMBER and "@" in each.id}
-    names = {each: caseless(each.id) for each in ids if each.type in BY_NAME}
-    for statement, wanted in ((_by_email, emails), (_by_name, names)):
-        rows = statement.each([{"account": caller.account_id, "name": name} for name in wanted.values()])
-        ids |= {each: row[0] or 0 for each, row in zip(wanted, rows, strict=True) if row}
-    return ids
+    ids = {each: plain_id(each) for each in subjects}
+    lookups = {each: lookup for each in ids if (lookup := _lookup(caller, each))}
+    rows = (yield list(lookups.values())) if lookups else []
+    return ids | {each: row[0] or 0 for each, row in zip(lookups, rows, strict=True) if row}
+
+
+def _lookup(caller: Credential, subject: Entity) -> tuple[Statement, Values] | None:
+    if subject.type in BY_NAME:
+        return _by_name, {"account": caller.account_id, "name": caseless(subject.id)}
+    if subject.type == MEMBER and "@" in subject.id:
+        return _by_email, {"name": Member.canonical_email(subject.id)}
+    return None
 
 
 @Statement

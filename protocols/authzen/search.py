@@ -10,9 +10,9 @@ from django.db.models import TextField, Value
 from django.db.models.functions import Coalesce, NullIf
 
 from accounts.actor import Actor
-from accounts.authentication import Credential
+from accounts.credentials import Credential
 from accounts.models import Member, Purpose
-from common.api.fields import parse_id
+from common.ids import parse_id
 from protocols.authzen import messages, names
 from protocols.authzen.evaluation import evaluate, require_may_ask_about_others, subject_ids
 from protocols.authzen.messages import Ask, Entity, Message

@@ -2,73 +2,51 @@
 
 import json
 from collections.abc import Callable
+from typing import IO
 
 from django.conf import settings
-from django.core.exceptions import DisallowedHost, ValidationError
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_safe
 
-from accounts.authentication import Credential, bearer_token, credential_for
+from accounts.credentials import Credential, bearer_token, with_credential
 from accounts.models import Purpose
 from common import context
 from common.api.parsers import parse_json
-from common.errors import Problem, TooLarge, sentences
+from common.direct import Meta, Reply, as_view
+from common.errors import TooLarge
+from common.sharing import Reading, reading_of
 from protocols.authzen import evaluation, messages, search
 from protocols.authzen.messages import Message
-from rbac.routes import for_programs
+from rbac.routes import View, for_programs
 
 ASKERS = (Purpose.DECISIONS, Purpose.APPLICATION, Purpose.API)
-View = Callable[[HttpRequest], HttpResponse]
 
 
 def endpoint(operation: Callable[[Credential, Message], Message]) -> View:
-    def answer(request: HttpRequest) -> HttpResponse:
-        if request.method != "POST":
-            return HttpResponse("Use POST.", "text/plain", 405, headers={"Allow": "POST"})
-        caller = credential_for(bearer_token(request.META.get("HTTP_AUTHORIZATION", "")), *ASKERS)
-        return HttpResponse(json.dumps(operation(caller, _message(request))), "application/json")
+    def answer(meta: Meta, stream: IO[bytes]) -> Reading[Reply]:
+        if meta["REQUEST_METHOD"].upper() != "POST":
+            return Reply(405, [("Content-Type", "text/plain"), ("Allow", "POST")], b"Use POST.")
+        length, limit = _length(meta), settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+        body = stream.read(length) if length <= limit else b""
 
-    return standing_alone(answer)
+        def work(caller: Credential) -> "Reading[Message]":
+            if meta.get("CONTENT_TYPE", "").partition(";")[0].strip().lower() != "application/json":
+                raise messages.malformed("Content-Type", "application/json")
+            if length > limit:
+                raise TooLarge.body(limit)
+            if type(message := parse_json(body)) is not dict:
+                raise messages.malformed("the body", "a JSON object")
+            return (yield from reading_of(operation, caller, message))
 
+        result = yield from with_credential(bearer_token(meta.get("HTTP_AUTHORIZATION", "")), ASKERS, work)
+        return Reply(200, [("Content-Type", "application/json")], json.dumps(result).encode())
 
-def standing_alone(answer: View) -> View:
-    """Does the little that the middleware would."""
-
-    def view(request: HttpRequest) -> HttpResponse:
-        try:
-            with context.coming_from(_origin(request)):
-                response = answer(request)
-        except (Problem, ValidationError) as error:
-            response = HttpResponse(
-                " ".join(sentences(error)), "text/plain; charset=utf-8", getattr(error, "status", 400)
-            )
-            if response.status_code == 401:
-                response["WWW-Authenticate"] = "Bearer"
-        if request_id := request.META.get("HTTP_X_REQUEST_ID"):
-            response["X-Request-ID"] = request_id  # any string, unlike the ids that are logged
-        return response
-
-    vars(view).update(access=for_programs, csrf_exempt=True)  # as the decorators do, without their two calls
-    return view
+    return for_programs(as_view(answer))
 
 
-def _origin(request: HttpRequest) -> context.Origin:
-    """For the address of a prompt."""
-    try:
-        return context.Origin("", base_url=settings.BASE_URL or f"{request.scheme}://{request.get_host()}")
-    except DisallowedHost:
-        return context.Origin("")
-
-
-def _message(request: HttpRequest) -> Message:
-    if request.content_type != "application/json":
-        raise messages.malformed("Content-Type", "application/json")
-    if int(request.META.get("CONTENT_LENGTH") or 0) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE:
-        raise TooLarge.body(settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
-    if type(message := parse_json(request.body)) is not dict:
-        raise messages.malformed("the body", "a JSON object")
-    return message
+def _length(meta: Meta) -> int:
+    return int(text) if (text := str(meta.get("CONTENT_LENGTH", ""))).isdecimal() else 0
 
 
 #: By their names in the metadata document.

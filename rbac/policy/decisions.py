@@ -1,19 +1,18 @@
 """May this member do this to this object?"""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from enum import StrEnum
 from functools import cache
 from typing import Any, NamedTuple
 
 from django.db import models
-from django.db.models import OuterRef, Subquery
-from django.utils import timezone
+from django.db.models import Subquery
 
 from accounts.actor import Actor
 from accounts.models import Member
 from common.models import kind_of
-from common.sql import Outermost, Row, Slot, Statement
+from common.sharing import Reading, shareable
+from common.sql import Outermost, Row, Slot, Statement, moment
 from common.text import caseless
 from rbac import catalogue
 from rbac.grants import tables
@@ -23,6 +22,7 @@ from rbac.policy import queries
 from rbac.policy.rules import Rule, rule_for
 
 Subject = models.Model | type[models.Model] | Kind
+REACHES = {each.value: each for each in Reach}
 
 
 class Reason(StrEnum):
@@ -126,23 +126,37 @@ def decide(actor: Actor, action: str, subject: Subject) -> Decision:
 
 def answer(question: Question) -> Decision:
     """A whole two-key decision in one SQL statement, with nothing cached."""
-    return _decision(question.rule, question.statement.one(_values(question, timezone.now())))
+    return _decision(question.rule, question.statement.one(_values(question)))
 
 
-def answer_each(questions: Sequence[Question]) -> list[Decision]:
-    """`answer` for many, in one statement for each pair of grant tables."""
-    now, statements, values = timezone.now(), [each.statement for each in questions], defaultdict(list)
-    for statement, question in zip(statements, questions, strict=True):
-        values[statement].append(_values(question, now))
-    rows = {statement: iter(statement.each(group)) for statement, group in values.items()}
-    return [_decision(each.rule, next(rows[statement])) for statement, each in zip(statements, questions, strict=True)]
+@shareable
+def answer_each(questions: Sequence[Question]) -> Reading[list[Decision]]:
+    """`answer` for many, in one statement."""
+    if len(questions) > 1 and all(type(each.member_id) is int for each in questions):
+        return (yield from _key_by_key(questions))
+    rows = (yield [(each.statement, _values(each)) for each in questions]) if questions else []
+    return [_decision(each.rule, row) for each, row in zip(questions, rows, strict=True)]
+
+
+def _key_by_key(questions: Sequence[Question]) -> Reading[list[Decision]]:
+    """A batch asks about many objects but few members and permissions, so each first key is read once."""
+    firsts = [(each.account_id, each.member_id, each.rule.permission or "") for each in questions]
+    distinct = dict.fromkeys(firsts)
+    wanted = [(_first_key, {"account": account, "member": member, "code": code}) for account, member, code in distinct]
+    wanted += [(_second_key(each.model, type(each.object_id) is str), _values(each)) for each in questions]
+    rows = yield wanted
+    by_first, seconds = dict(zip(distinct, rows, strict=False)), rows[len(distinct) :]
+    return [
+        _decision(each.rule, (first := by_first[key]) and first + (second or (None,)))
+        for each, key, second in zip(questions, firsts, seconds, strict=True)
+    ]
 
 
 def effective_reach(is_owner: bool, granted: int | None) -> Reach:
     """`granted` is None for an object that is not in the member's account."""
     if granted is None:
         return Reach.NONE
-    return Reach.INSIDER if is_owner else Reach(granted)
+    return Reach.INSIDER if is_owner else REACHES[granted]
 
 
 def _decision(rule: Rule, row: Row | None) -> Decision:
@@ -154,15 +168,17 @@ def _decision(rule: Rule, row: Row | None) -> Decision:
     )
 
 
-def _values(question: Question, now: Any) -> dict[str, Any]:
+def _values(question: Question) -> dict[str, Any]:
     return {
         "account": question.account_id,
         "member": caseless(who) if type(who := question.member_id) is str else who,
         "code": question.rule.permission or "",
         "kind": question.kind,
         "object": question.object_id,
-        "now": now,
     }
+
+
+ACCOUNT, MEMBER = Slot("account", models.BigIntegerField()), Slot("member", models.BigIntegerField())
 
 
 @cache
@@ -171,19 +187,36 @@ def _statement(model: Any, by_name: bool, by_external_id: bool) -> Statement:
         return _statement(parent, by_name, by_external_id)
 
     def build() -> "models.QuerySet[Any, Any]":
-        number, text = models.BigIntegerField[int, int](), models.TextField[str, str]()
-        account, now = Slot("account", number), Slot("now", models.DateTimeField())
-        named = {"external_id": Slot("object", text)} if by_external_id else {"pk": Slot("object", number)}
-        objects = model.objects.filter(account=OuterRef("account"), **named)
-        if spans_kinds(model):
-            objects = objects.filter(kind=Slot("kind", text))
-        asked = queries.member_named(account, Slot("member", text)) if by_name else Slot("member", number)
-        member = Outermost(Member) if by_name else asked
-        granted = Subquery(objects.values(reach=queries.reach(member, model, now)))
-        asker = Member.objects.active().filter(pk=asked, account=account)
-        return asker.values_list("is_owner", queries.role_carries(member, Slot("code", text), now), granted)
+        asked = queries.member_named(ACCOUNT, Slot("member", models.TextField())) if by_name else MEMBER
+        member = Outermost(Member) if by_name else MEMBER
+        return _asker(asked, member, Subquery(_granted(model, by_external_id, member)))
 
     return Statement(build)
+
+
+@Statement
+def _first_key() -> Any:
+    return _asker(MEMBER, MEMBER)
+
+
+@cache
+def _second_key(model: Any, by_external_id: bool) -> Statement:
+    if (parent := tables(model).model) is not model:
+        return _second_key(parent, by_external_id)
+    return Statement(lambda: _granted(model, by_external_id, MEMBER))
+
+
+def _asker(asked: Any, member: Any, *more: Any) -> "models.QuerySet[Any, Any]":
+    by_role = queries.role_carries(member, Slot("code", models.TextField()), moment())
+    return Member.objects.active().filter(pk=asked, account=ACCOUNT).values_list("is_owner", by_role, *more)
+
+
+def _granted(model: Any, by_external_id: bool, member: Any) -> Any:
+    field, column = (models.TextField(), "external_id") if by_external_id else (models.BigIntegerField(), "pk")
+    objects = model.objects.filter(account=ACCOUNT, **{column: Slot("object", field)})
+    if spans_kinds(model):
+        objects = objects.filter(kind=Slot("kind", models.TextField()))
+    return objects.values_list(queries.reach(member, model, moment()))
 
 
 def spans_kinds(model: type[models.Model]) -> bool:
@@ -200,12 +233,10 @@ def _of_member(member: Member, everything: frozenset[str]) -> frozenset[str]:
         return frozenset()
     if member.is_owner:
         return everything
-    return everything.intersection(code for (code,) in _codes.all({"member": member.pk, "now": timezone.now()}))
+    return everything.intersection(code for (code,) in _codes.all({"member": member.pk}))
 
 
 @Statement
 def _codes() -> Any:
-    mine = queries.assignments(Slot("now", models.DateTimeField())).filter(
-        member=Slot("member", models.BigIntegerField())
-    )
+    mine = queries.assignments(moment()).filter(member=Slot("member", models.BigIntegerField()))
     return mine.values_list("role__entries__code")
