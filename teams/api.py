@@ -7,18 +7,28 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.models import Member
-from common.api.fields import IdFilter, IdsField, ModelSerializer, ReferenceField, Serializer, parse_id
+from common.api.fields import IdFilter, IdsField, ModelSerializer, ReferenceField, Serializer
 from common.errors import NotFound
+from common.ids import parse_id
+from common.sql import id_list, ids_in
 from rbac.api.dry_run import KeptSerializer
 from rbac.api.guarded import GuardedFilters, GuardedSerializer, GuardedViewSet
+from rbac.models import unexpired
 from rbac.policy import Action
 from teams import leavers, services
 from teams.models import Seat, Team
 from teams.seats import set_seat
 
+_members = id_list(lambda team, now: Seat.objects.filter(unexpired(now), team=team), "member")
+
+
+class MembersField(IdsField):
+    def get_attribute(self, team: Any) -> Any:
+        return ids_in(team.member_id_list) if hasattr(team, "member_id_list") else team.member_ids
+
 
 class TeamSerializer(GuardedSerializer[Team]):
-    members = IdsField(reads="member_ids", required=False)
+    members = MembersField(required=False)
 
     class Meta:
         model = Team
@@ -55,7 +65,7 @@ class TeamViewSet(GuardedViewSet[Team]):
     }
 
     def for_display(self, queryset: Any) -> Any:
-        return super().for_display(queryset).prefetch_related("seats")
+        return super().for_display(queryset).annotate(member_id_list=_members())
 
     def create_object(self, values: dict[str, Any]) -> Team:
         return services.create_team(actor=self.actor, **values)

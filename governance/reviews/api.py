@@ -8,7 +8,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api.fields import DateTimeField, IdsField, ModelSerializer, QuerySerializer, Serializer, parse_id
+from common.api.fields import DateTimeField, IdsField, ModelSerializer, QuerySerializer, Serializer
+from common.ids import parse_id
 from governance.reviews import evidence, reading, routing, services
 from governance.reviews.models import Decision, ItemKind, Review, ReviewItem
 from rbac import impact

@@ -23,6 +23,7 @@ from common.api.fields import (
     UploadSerializer,
 )
 from common.errors import invalid
+from common.sql import id_list, ids_in
 from common.tables.writer import download
 from members.api.departure import DepartureSerializer
 from members.importing import legacy
@@ -47,11 +48,15 @@ class UsernameField(serializers.CharField):
 
 class RolesField(IdsField):
     def get_attribute(self, member: Member) -> list[int]:
+        if hasattr(member, "role_id_list"):
+            return ids_in(member.role_id_list)
         return sorted({each.role_id for each in member.role_assignments.all() if each.is_live})
 
 
 class TeamsField(IdsField):
     def get_attribute(self, member: Member) -> list[int]:
+        if hasattr(member, "team_id_list"):
+            return ids_in(member.team_id_list)
         return sorted({seat.team_id for seat in member.seats.all() if seat.is_live})
 
 
@@ -133,8 +138,12 @@ class MemberFilters(FilterSet):  # type: ignore[misc]
         return queryset.filter(pk__in=RoleAssignment.objects.filter(unexpired(), role=value).values("member"))
 
 
+_roles = id_list(lambda member, now: RoleAssignment.objects.filter(unexpired(now), member=member), "role")
+_teams = id_list(lambda member, now: Seat.objects.filter(unexpired(now), member=member), "team")
+
+
 def with_roles_and_teams(members: Any) -> Any:
-    return members.prefetch_related("role_assignments", "seats")
+    return members.annotate(role_id_list=_roles(), team_id_list=_teams())
 
 
 def wanted_activity(member: Member, status: str | None, is_active: bool | None) -> bool | None:

@@ -1,13 +1,28 @@
 """The two keys in SQL. `member` and `now` may be values or expressions."""
 
+from functools import cache
 from typing import Any
 
 from django.apps import apps
 from django.contrib.auth.models import Permission
-from django.db.models import Case, Exists, Func, IntegerField, OuterRef, QuerySet, Subquery, Value, When
+from django.db.models import (
+    BigIntegerField,
+    Case,
+    Exists,
+    F,
+    Func,
+    IntegerField,
+    OuterRef,
+    QuerySet,
+    Subquery,
+    Value,
+    When,
+)
 from django.db.models.functions import Coalesce, Greatest
+from django.utils import timezone
 
 from accounts.models import Member
+from common.sql import Embedded, Slot, Statement, moment
 from rbac.grants import tables
 from rbac.models import AssignmentQuerySet, Guarded, Reach, RoleAssignment, unexpired
 
@@ -83,11 +98,45 @@ def members_granted(obj: Guarded, at_least: Reach) -> QuerySet[Any]:
 
 def reach(member: Any, model: type[Guarded], now: Any = None) -> Greatest:
     """The `Reach` that privacy and grants give `member` on each row of `model`."""
-    users, groups = (rows.filter(content_object=OuterRef("pk")) for rows in grant_rows(model, Reach.VIEW, now))
-    own = _highest(users.filter(user=member), _level(model))
-    through_teams = _highest(with_seats(groups, now, member=member), through_seat(model))
+    return _greatest(model, *(Subquery(each) for each in _by_grants(member, OuterRef("pk"), model, now)))
+
+
+def reach_of(member_id: int, model: type[Guarded]) -> Greatest:
+    """`reach` for a queryset that is built at each request."""
+    values = {"member": member_id, "object": F("pk"), "now": timezone.now()}
+    return _greatest(
+        model, *(Embedded(each, IntegerField(), **values) for each in _compiled_grants(tables(model).model))
+    )
+
+
+def granted_to(member: Any, model: type[Guarded], at_least: Reach, now: Any = None) -> Embedded:
+    """`objects_granted`, likewise."""
+    statement = _compiled_granted(tables(model).model, at_least)
+    return Embedded(statement, BigIntegerField(), member=member, now=now or timezone.now())
+
+
+@cache
+def _compiled_granted(model: type[Guarded], at_least: Reach) -> Statement:
+    return Statement(lambda: objects_granted(Slot("member", BigIntegerField()), model, at_least, moment()))
+
+
+@cache
+def _compiled_grants(model: type[Guarded]) -> list[Statement]:
+    member, obj = (Slot(name, BigIntegerField()) for name in ("member", "object"))
+    return [Statement(rows.all) for rows in _by_grants(member, obj, model, moment())]
+
+
+def _by_grants(member: Any, obj: Any, model: type[Guarded], now: Any) -> tuple[QuerySet[Any], QuerySet[Any]]:
+    """The highest `Reach` of the member's own rows on the object, and of their teams'."""
+    users, groups = (rows.filter(content_object=obj) for rows in grant_rows(model, Reach.VIEW, now))
+    return _highest(users.filter(user=member), _level(model)), _highest(
+        with_seats(groups, now, member=member), through_seat(model)
+    )
+
+
+def _greatest(model: type[Guarded], *by_grants: Any) -> Greatest:
     public = Case(When(model.public(), then=Value(int(Reach.VIEW))), default=Value(int(Reach.NONE)))
-    return Greatest(public, own, through_teams, output_field=IntegerField())
+    return Greatest(public, *by_grants, output_field=IntegerField())
 
 
 def _level(model: type[Guarded]) -> Subquery:
@@ -98,5 +147,5 @@ def _level(model: type[Guarded]) -> Subquery:
     )
 
 
-def _highest(rows: QuerySet[Any], level: Any) -> Subquery:
-    return Subquery(rows.values(level=Coalesce(Func(level, function="MAX", output_field=IntegerField()), 0)))
+def _highest(rows: QuerySet[Any], level: Any) -> QuerySet[Any]:
+    return rows.values(level=Coalesce(Func(level, function="MAX", output_field=IntegerField()), 0))

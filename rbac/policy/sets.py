@@ -6,22 +6,38 @@ from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from django.db.models import BigIntegerField, DateTimeField, Exists, F, Model, OuterRef, Q, QuerySet
-from django.utils import timezone
+from django.db.models import BigIntegerField, Exists, F, Model, OuterRef, Q, QuerySet, Subquery
 
 from accounts.actor import Actor
 from accounts.models import Account, ApiKey, Member, Status
 from common.models import kind_of
-from common.sql import AmongFew, Row, Slot, Statement
+from common.sql import AmongFew, Row, Slot, Statement, moment
 from rbac import catalogue
 from rbac.grants import tables
 from rbac.kinds import REGISTRY, Kind
 from rbac.models import Guarded, Reach
 from rbac.policy import queries
-from rbac.policy.decisions import Decision, Subject, decide, effective_reach, has_kind_column, holds, rules_for
+from rbac.policy.decisions import (
+    ACCOUNT,
+    MEMBER,
+    Decision,
+    Subject,
+    decide,
+    effective_reach,
+    has_kind_column,
+    held,
+    holds,
+    rules_for,
+)
 from rbac.policy.rules import Action
 
 QS = TypeVar("QS", bound="QuerySet[Any]")
+
+Needed = tuple[tuple[str, Reach], ...]
+
+AFTER = Slot("after", BigIntegerField())
+#: With more seats than this, a page is first looked for among this many times as many objects.
+FEW_SEATS, NEARBY = 30, 20
 
 #: Rows that stay for the sake of history are found by nobody.
 STILL_THERE = {Member: ~Q(status=Status.REMOVED), ApiKey: Q(revoked_at=None)}
@@ -67,20 +83,35 @@ def _page_rows(
 ) -> list[Row]:
     if not needed:
         return []
-    statement = _page(tables(model).model, tuple(needed.items()), actor.member.is_owner, columns, limit)
-    return statement.all(
-        {"account": actor.account_id, "member": actor.member.pk, "after": after, "now": timezone.now()}
-    )
+    shape = (tables(model).model, tuple(needed.items()), columns, limit)
+    values = {"account": actor.account_id, "member": actor.member.pk, "after": after}
+    is_in_many_teams = not actor.member.is_owner and Reach.VIEW not in needed.values() and _beyond_few_seats.one(values)
+    if is_in_many_teams and len(rows := _page_nearby(*shape).all(values)) == limit:
+        return rows
+    return _page(actor.member.is_owner, *shape).all(values)
 
 
 @lru_cache(maxsize=256)
-def _page(
-    model: Any, needed: tuple[tuple[str, Reach], ...], is_owner: bool, columns: tuple[str, ...], limit: int
-) -> Statement:
-    account, member, after = (Slot(name, BigIntegerField()) for name in ("account", "member", "after"))
-    anyone = SimpleNamespace(account_id=account, pk=member, is_owner=is_owner)
-    allowed = _second_keys(anyone, dict(needed), model, Slot("now", DateTimeField()))
-    return Statement(lambda: model.objects.filter(allowed, pk__gt=after).order_by("pk").values_list(*columns)[:limit])
+def _page(is_owner: bool, model: Any, needed: Needed, columns: tuple[str, ...], limit: int) -> Statement:
+    anyone = SimpleNamespace(account_id=ACCOUNT, pk=MEMBER, is_owner=is_owner)
+    allowed = _second_keys(anyone, dict(needed), model, moment())
+    return Statement(lambda: model.objects.filter(allowed, pk__gt=AFTER).order_by("pk").values_list(*columns)[:limit])
+
+
+@lru_cache(maxsize=256)
+def _page_nearby(model: Any, needed: Needed, columns: tuple[str, ...], limit: int) -> Statement:
+    """`_page` collects all of a member's grants first. For one who has very many, it is quicker to ask of each
+    object in turn. That is tried on the next few objects only, and counts only if it fills the page."""
+    following = model.objects.filter(account=ACCOUNT, pk__gt=AFTER).order_by("pk")
+    allowed = _by_kind(dict(needed), model, lambda reach: Q(reach__gte=int(reach)))
+    nearby = following.filter(pk__lte=Subquery(following.values("pk")[NEARBY * limit :][:1]))
+    rows = nearby.alias(reach=queries.reach(MEMBER, model, moment())).filter(allowed)
+    return Statement(lambda: rows.values_list(*columns)[:limit])
+
+
+@Statement
+def _beyond_few_seats() -> Any:
+    return queries.live_seats(moment()).filter(member=MEMBER).values_list("group")[FEW_SEATS:][:1]
 
 
 def readable_kinds(actor: Actor, model: Any) -> list[Kind]:
@@ -95,10 +126,14 @@ def _first_keys(actor: Actor, action: str, subject: Subject) -> dict[str, Reach]
 
 
 def _second_keys(member: Any, needed: Mapping[str, Reach], model: Any, now: Any = None) -> Q:
+    return _by_kind(needed, model, lambda reach: _within_reach(member, reach, model, now))
+
+
+def _by_kind(needed: Mapping[str, Reach], model: Any, reaching: Callable[[Reach], Q]) -> Q:
     allowed = Q()
     for reach in sorted(set(needed.values())):
         of_kinds = Q(kind__in=[kind for kind in needed if needed[kind] is reach]) if has_kind_column(model) else Q()
-        allowed |= of_kinds & _within_reach(member, reach, model, now)
+        allowed |= of_kinds & reaching(reach)
     return allowed
 
 
@@ -111,7 +146,7 @@ def _within_reach(member: Any, at_least: Reach, model: type[Guarded], now: Any =
     in_account = Q(account=member.account_id)
     if member.is_owner:
         return in_account
-    granted = queries.objects_granted(member.pk, model, at_least, now)
+    granted = queries.granted_to(member.pk, model, at_least, now)
     return in_account & (
         model.public() | Q(pk__in=granted) if at_least is Reach.VIEW else Q(AmongFew(F("pk"), granted))
     )
@@ -129,7 +164,7 @@ def without_insiders(queryset: QS) -> QS:
 
 def with_reach(actor: Actor, queryset: QS) -> QS:
     """Lets `allowed_actions` answer for each row without a query of its own."""
-    annotated: QS = queryset.annotate(granted_reach=queries.reach(actor.member.pk, queryset.model))
+    annotated: QS = queryset.annotate(granted_reach=queries.reach_of(actor.member.pk, queryset.model))
     return annotated
 
 
@@ -138,11 +173,16 @@ def allowed_actions(actor: Actor, obj: Guarded) -> list[str]:
     reach = (
         decide(actor, Action.VIEW, obj).reach if granted is None else effective_reach(actor.member.is_owner, granted)
     )
-    return [
+    return list(_allowed(kind_of_object(obj, actor), actor.member.is_active, held(actor), reach))
+
+
+@lru_cache(maxsize=1024)
+def _allowed(kind: Kind, is_active: bool, codes: frozenset[str], reach: Reach) -> tuple[str, ...]:
+    return tuple(
         action
-        for action, rule in kind_of_object(obj, actor).actions.items()
-        if Decision(rule, actor.member.is_active, holds(actor, rule.permission), reach)
-    ]
+        for action, rule in kind.actions.items()
+        if Decision(rule, is_active, rule.permission is None or rule.permission in codes, reach)
+    )
 
 
 def kind_of_object(obj: Guarded, holder: catalogue.InAccount | None = None) -> Kind:

@@ -10,7 +10,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api.fields import IdField, IdFilter, IdsField, ModelSerializer, ReferenceField, parse_id
+from common.api.fields import IdField, IdFilter, IdsField, ModelSerializer, ReferenceField
+from common.ids import parse_id
 from rbac.api.guarded import GuardedFilters, GuardedSerializer, GuardedViewSet
 from rbac.models import unexpired
 from rbac.policy import Action
@@ -55,8 +56,17 @@ def optional_reference() -> ReferenceField:
     return ReferenceField(required=False, allow_null=True)
 
 
+class PartsSerializer(serializers.ListSerializer[Any]):
+    def get_attribute(self, instance: Any) -> Any:
+        return instance.rows(self.source)
+
+
 class PartSerializer(ModelSerializer[P]):
     id = IdField(required=False, help_text="Give it to keep or change this row. A row that is left out is deleted.")
+
+    def __init_subclass__(cls) -> None:
+        if meta := vars(cls).get("Meta"):
+            meta.list_serializer_class = PartsSerializer
 
     def get_fields(self) -> dict[str, Any]:
         """A row may be its id alone, so what a new row lacks is for the service to say."""
@@ -112,7 +122,14 @@ class ResourceViewSet(GuardedViewSet[R]):
         return parse_id(self.kwargs["child"])
 
     def for_display(self, queryset: Any) -> Any:
-        return super().for_display(queryset).prefetch_related(*queryset.model.prefetches())
+        shown = super().for_display(queryset)
+        return shown if self.action == "list" else shown.prefetch_related(*queryset.model.prefetches())
+
+    def paginate_queryset(self, queryset: Any) -> Any:
+        page: Any = super().paginate_queryset(queryset)
+        if self.action == "list":
+            queryset.model.load_rows(page)
+        return page
 
     def create_object(self, values: dict[str, Any]) -> R:
         return services.create_resource(actor=self.actor, kind=self.kind, **values)

@@ -1,6 +1,7 @@
 """How a kind describes what it holds, so that one service, form and serializer serve them all."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 from django.db import models
@@ -36,7 +37,23 @@ class Content(Editable):
         return [*cls.links, *cls.parts, *nested]
 
     def rows(self, name: str) -> list[Any]:
+        if (loaded := vars(self).get("loaded_rows")) is not None:
+            return list(loaded[name])
         return list(getattr(self, name).all()) if self.pk else []
+
+    @classmethod
+    def load_rows(cls, owners: Sequence["Content"]) -> None:
+        """For a page that is only read. `prefetch_related` would build a queryset for every owner and name."""
+        loaded: dict[int, dict[str, list[Any]]] = {each.pk: defaultdict(list) for each in owners}
+        for name in (*cls.links, *cls.parts) if owners else ():
+            column = cls._meta.get_field(name).remote_field.attname  # type: ignore[union-attr]
+            rows = list(cls.related(name).objects.filter(**{f"{column}__among": list(loaded)}))
+            for row in rows:
+                loaded[getattr(row, column)][name].append(row)
+            if name in cls.parts:
+                cls.related(name).load_rows(rows)
+        for each in owners:
+            vars(each)["loaded_rows"] = loaded[each.pk]
 
     def linked(self, name: str) -> list[int]:
         return [link.target_id for link in self.rows(name)]

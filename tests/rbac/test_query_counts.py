@@ -52,10 +52,10 @@ def count(client, url):
 @pytest.mark.parametrize(
     ("app", "name", "route", "in_api", "in_admin"),
     [
-        ("accounts", "member", "members", 5, 8),
+        ("accounts", "member", "members", 3, 8),
         ("accounts", "apikey", "api-keys", 4, 7),
         ("rbac", "role", "roles", 4, 8),
-        ("teams", "team", "teams", 5, 7),
+        ("teams", "team", "teams", 4, 7),
         ("resources", "channel", "channels", 10, 7),
         ("resources", "schedule", "schedules", 7, 7),
         ("resources", "template", "templates", 4, 7),
