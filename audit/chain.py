@@ -4,6 +4,7 @@ import hmac
 import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from operator import attrgetter
 
 from django.db.models import Max
 
@@ -19,6 +20,7 @@ COVERED = (
     "id", "account_id", "actor_id", "actor_label", "key_id", "key_label", "action", "target_kind",
     "target_id", "target_label", "target_is_private", "changes", "outcome", "request_id", "ip",
 )  # fmt: skip
+_covered, _encode = attrgetter(*COVERED[1:]), json.JSONEncoder(sort_keys=True).encode
 
 
 class Broken(Problem):
@@ -47,7 +49,7 @@ def stamp(time: datetime) -> str:
 
 def content(event: AuditEvent) -> str:
     """What the hash covers that is known before the event has its place."""
-    return json.dumps([getattr(event, name) for name in COVERED[1:]], sort_keys=True)
+    return _encode(_covered(event))
 
 
 def seal(key: bytes, previous: str, time: str, position: int, content: str) -> str:

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from operator import attrgetter
 from typing import IO
 
 from django.db import connection, transaction
@@ -21,6 +22,7 @@ from common.batches import batches, copy_into
 #: Bytes. A large import's events go to disk.
 IN_MEMORY = 2**22
 FIELDS = [name for name in chain.COVERED if name not in ("id", "changes")]
+_columns = attrgetter(*FIELDS)
 
 
 class Journal:
@@ -31,10 +33,7 @@ class Journal:
 
     def add(self, events: Iterable[AuditEvent]) -> None:
         for batch in batches(events):
-            rows = [
-                [chain.content(event), json.dumps(event.changes), *(getattr(event, name) for name in FIELDS)]
-                for event in batch
-            ]
+            rows = [[chain.content(event), json.dumps(event.changes), *_columns(event)] for event in batch]
             self.file.write(json.dumps(rows).encode() + b"\n")
 
     @contextmanager

@@ -16,6 +16,7 @@ __all__ = ["Author", "append", "atomic", "difference", "event", "record", "recor
 
 #: An integration's settings can hold a token, and clearing it there must not leave it here.
 NAMES_ONLY = ("settings",)
+ENCODER = DjangoJSONEncoder()
 
 
 class Author(Protocol):
@@ -61,7 +62,7 @@ def record_change(author: Author, action: str, target: Any, before: Mapping[str,
 
 def difference(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
     # Through JSON first, so that the hash covers exactly what the database gives back.
-    old, new = json.loads(json.dumps([before, after], cls=DjangoJSONEncoder))
+    old, new = json.loads(ENCODER.encode([before, after]))
     return without_values(
         {name: _change(old.get(name), new.get(name)) for name in {**old, **new} if old.get(name) != new.get(name)}
     )

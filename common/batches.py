@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 from django.db import DEFAULT_DB_ALIAS, connections, models
 
 T = TypeVar("T")
+M = TypeVar("M", bound=models.Model)
 #: Drivers take these fields' values as they are.
 PLAIN = (models.CharField, models.TextField, models.IntegerField, models.BooleanField, models.ForeignKey)
 
@@ -31,6 +32,19 @@ def insert_rows(model: type[models.Model], rows: Iterable[Mapping[str, Any]], *,
     copy_into(model, [str(field.column) for field in fields], _prepared(fields, rows))
 
 
+def insert_objects(objects: list[M], among: "models.QuerySet[M]", key: str) -> list[M]:
+    """`bulk_create` by way of `insert_rows`. Each gets its id through `key`, which is unique `among` those rows."""
+    stamps = [each for each in among.model._meta.local_concrete_fields if isinstance(each, models.DateTimeField)]
+    for obj in objects:
+        for field in stamps:
+            field.pre_save(obj, add=True)
+    insert_rows(among.model, map(vars, objects), with_ids=False)
+    ids = dict(among.filter(**{f"{key}__among": [getattr(each, key) for each in objects]}).values_list(key, "pk"))
+    for obj in objects:
+        obj.pk, obj._state.adding, obj._state.db = ids[getattr(obj, key)], False, DEFAULT_DB_ALIAS
+    return objects
+
+
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Each has its `id` too. `bulk_update` would build a `CASE` for every value."""
     connection = connections[DEFAULT_DB_ALIAS]
@@ -45,9 +59,16 @@ def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterabl
 
 def _prepared(fields: Sequence[Any], rows: Iterable[Mapping[str, Any]]) -> Iterator[list[Any]]:
     connection = connections[DEFAULT_DB_ALIAS]
-    converters = [(field.attname, None if isinstance(field, PLAIN) else field.get_db_prep_save) for field in fields]
+    names = [field.attname for field in fields]
+    converters = [
+        (number, field.get_db_prep_save) for number, field in enumerate(fields) if not isinstance(field, PLAIN)
+    ]
     for row in rows:
-        yield [convert(row[name], connection) if convert else row[name] for name, convert in converters]
+        values = [row[name] for name in names]
+        for number, convert in converters:
+            if values[number] is not None:
+                values[number] = convert(values[number], connection)
+        yield values
 
 
 def copy_into(model: type[models.Model], columns: Sequence[str], values: Iterable[Sequence[Any]]) -> None:

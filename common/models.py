@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any, ClassVar
 
 from django.core.serializers.json import DjangoJSONEncoder
@@ -57,8 +58,7 @@ class Editable(models.Model):
                 if UNSTORABLE.search(value):
                     raise invalid(name, _("Null and surrogate characters are not allowed."))
             setattr(self, name, value.strip() if isinstance(value, str) else value)
-        others = [field.name for field in self._meta.fields if field.name not in self.editable]
-        self.clean_fields(exclude=others)
+        self.clean_fields(exclude=_not_editable(type(self)))
         self.clean()
 
     def snapshot(self) -> Snapshot:
@@ -75,6 +75,11 @@ class Editable(models.Model):
     def require_version(self, versions: Iterable[str]) -> None:
         if self.version() not in versions:
             raise Stale(_("Someone else changed this after you loaded it, or something in it has ended."))
+
+
+@cache
+def _not_editable(model: type[Editable]) -> set[str]:
+    return {field.name for field in model._meta.fields if field.name not in model.editable}
 
 
 class RateCount(models.Model):

@@ -19,7 +19,7 @@ UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 def fold(name: str) -> str:
     """What two names share when they differ only in case, spacing or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join((name.lower() if name.isascii() else unicodedata.normalize("NFKC", name).casefold()).split())
 
 
 def caseless(name: str) -> str:

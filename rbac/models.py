@@ -1,4 +1,4 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from enum import IntEnum
@@ -40,16 +40,23 @@ class UniquelyNamed(Named):
     #: Folded in Python, since SQLite and PostgreSQL disagree on the case of non-ASCII letters.
     name_key = models.TextField(editable=False)
 
+    #: `names_taken`, from a caller that has asked once for many new objects.
+    known_taken: Collection[str] | None = None
+
     class Meta:
         abstract = True
+
+    def names_taken(self, names: Iterable[str]) -> set[str]:
+        """Those of them that others in its account have, folded."""
+        namesakes = type(self)._default_manager.filter(account=self.account_id, name_key__among=set(map(fold, names)))
+        return set(namesakes.exclude(pk=self.pk).values_list("name_key", flat=True))
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.name_key = fold(self.name)
         super().save(*args, **kwargs)
 
     def clean(self) -> None:
-        namesakes = type(self)._default_manager.filter(account=self.account_id, name_key=fold(self.name))
-        if namesakes.exclude(pk=self.pk).exists():
+        if fold(self.name) in (self.names_taken([self.name]) if self.known_taken is None else self.known_taken):
             message = gettext("There is already a %(kind)s named “%(name)s”.")
             raise invalid("name", message % {"kind": self._meta.verbose_name, "name": self.name})
 

@@ -10,7 +10,7 @@ from accounts.models import Member
 from accounts.writes import account_write
 from audit import log as audit
 from common.errors import Conflict, invalid
-from common.text import fold
+from common.text import UNSTORABLE, fold
 from rbac import grants, policy
 from rbac.models import BY_HAND, Source
 from rbac.policy import Action, Ref, guards
@@ -36,9 +36,12 @@ def create_team(*, actor: Actor, members: Collection[Ref] = (), source: Source =
 def create_teams(*, actor: Actor, teams: Sequence[Mapping[str, Any]]) -> list[Team]:
     policy.require(actor, Action.CREATE, Team)
     drafts = [Team(account_id=actor.account_id, creator=actor.member) for _fields in teams]
+    names = [name for fields in teams if isinstance(name := fields.get("name"), str) and not UNSTORABLE.search(name)]
+    taken = Team(account_id=actor.account_id).names_taken(names)
     for team, fields in zip(drafts, teams, strict=True):
+        team.known_taken = taken
         team.assign(fields)
-        team.name_key = fold(team.name)
+        team.name_key, team.known_taken = fold(team.name), None
     if len({team.name_key for team in drafts}) < len(drafts):
         raise invalid("name", _("Two of the teams have the same name."))
     # Group names are unique across accounts, so they cannot be the teams' own.

@@ -14,6 +14,8 @@ DOUBTFUL = re.compile("[,|]")
 
 def split(cell: str) -> list[str]:
     r"""On `;`, where `\;` is a semicolon within a name. Of names that differ in case, the first is kept."""
+    if "\\" not in cell:
+        return distinct(cell.split(";")) if cell else []
     return distinct(re.sub(r"\\([;\\])", r"\1", item) for item in ITEM.findall(cell))
 
 

@@ -111,17 +111,21 @@ class Plan:
     def _settled(self, members: MemberList) -> Iterator[Row]:
         """What a comma in a cell means, and a vendor's role, depends on the teams and roles that there are."""
         teams_alone = {fold(name) for row in members.rows for name in row.teams}
-        for row in map(copy, members.rows):
+        doubt = _("“%(name)s” was read as one team. If it is several, separate them with “;”.")
+        change = _("“%(name)s” becomes %(preset)s.")
+        for row in members.rows:
+            if not members.vendor_roles and not lists.DOUBTFUL.search("".join([*row.teams, *row.roles])):
+                yield row
+                continue
+            row = copy(row)
             teams = {name: lists.settle(name, self.teams, teams_alone) for name in row.teams}
             row.teams = lists.distinct(each for name, pieces in teams.items() for each in pieces or [name])
-            doubt = _("“%(name)s” was read as one team. If it is several, separate them with “;”.")
             row.notes += tuple(doubt % {"name": name} for name, pieces in teams.items() if pieces is None)
             roles = [each for name in row.roles for each in lists.settle(name, self.roles, ()) or [name]]
             presets = {
                 name: members.vendor_roles.get(title_key(name)) for name in roles if fold(name) not in self.roles
             }
             row.roles = lists.distinct(presets.get(name) or name for name in roles)
-            change = _("“%(name)s” becomes %(preset)s.")
             row.notes += tuple(change % {"name": name, "preset": preset} for name, preset in presets.items() if preset)
             yield row
 
@@ -135,7 +139,7 @@ class Plan:
 
     def _steps(self, rows: list[Row]) -> Iterator[Step]:
         known = {
-            member.email: member for member in Member.objects.present().filter(email__in=[row.email for row in rows])
+            member.email: member for member in Member.objects.present().filter(email__among=[row.email for row in rows])
         }
         held = RoleAssignment.objects.filter(unexpired(), member__in=known.values())
         seats = Seat.objects.filter(member__in=known.values())

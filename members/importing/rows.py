@@ -10,7 +10,7 @@ from typing import IO
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from accounts.models import Status
+from accounts.models import Member, Status
 from common.errors import invalid, sentences
 from common.tables.reader import BadHeader, Column, Record, RowError, Table, read_as, title_key
 from common.text import fold, listed, some, validate_year
@@ -20,7 +20,6 @@ from members.importing.layout import STANDING, MemberLayout, field_of, vendor_of
 from members.importing.lists import distinct, join, split, split_foreign
 from members.importing.standing import Standing, standing_of
 from members.services import usernames
-from members.services.joining import Newcomer
 from rbac.models import SEAT_RANKS
 from teams.seats import Terms
 
@@ -87,6 +86,8 @@ class Reader:
         #: By why, the rows that were left out.
         self.skipped: dict[str, list[str]] = defaultdict(list)
         self.odd_statuses: dict[str, None] = {}
+        #: Each name is tried on this one.
+        self.anyone = Member()
 
     def read(self) -> MemberList:
         rows: dict[str, Row] = {}
@@ -110,7 +111,8 @@ class Reader:
             return self._skip(_("Skipped, as a bot or a machine"), record, name or email)
         if not email and (self.vendor or standing is Standing.DISABLED):
             return self._skip(_("Skipped, having no email address"), record, name)
-        member = Newcomer(email, name).draft(account_id=0)
+        email = Member.validated_email(email)
+        self.anyone.assign({"name": name})
         status = fold(self._first(record, "twokey_status"))
         if status not in ("", Status.INVITED, Status.ACTIVE, Status.DEACTIVATED):
             raise invalid("twokey_status", _("Use invited, active or deactivated."))
@@ -119,14 +121,14 @@ class Reader:
             raise invalid("twokey_role_expiry", _("A role has two ends."))
         roles, teams = (self._list(record, each) for each in ("roles", "teams"))
         own_status, is_disabled = Status(status) if status else None, standing is Standing.DISABLED
-        row = Row(record.line, member.email, name, roles, teams, own_status, dict(ends), is_disabled, notes)
+        row = Row(record.line, email, name, roles, teams, own_status, dict(ends), is_disabled, notes)
         row.seats = dict(map(_seat, split(self._first(record, "twokey_seats"))))
         if strays := row.seats.keys() - set(map(fold, teams)):
             raise invalid("twokey_seats", _("“%(name)s” is not one of the row's teams.") % {"name": min(strays)[:100]})
         username = self._first(record, "username")
-        if (self.is_own and len(username) <= usernames.LONGEST) or usernames.is_worth_keeping(username, member.email):
+        if (self.is_own and len(username) <= usernames.LONGEST) or usernames.is_worth_keeping(username, email):
             row.username = username
-        elif username and username.lower() != member.email:
+        elif username and username.lower() != email:
             row.notes += (_("“%(name)s” was not taken as a username.") % {"name": username[:100]},)
         return row
 

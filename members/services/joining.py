@@ -12,6 +12,7 @@ from accounts.actor import Actor
 from accounts.models import Member, Status
 from accounts.writes import account_write
 from audit import log as audit
+from common.batches import insert_objects
 from common.errors import invalid
 from common.text import listed
 from members.services import usernames
@@ -77,7 +78,7 @@ def insert_members(drafts: list[Member]) -> list[Member]:
         raise invalid("email", _("Given more than once: %(emails)s.") % {"emails": listed(repeated)})
     try:
         with transaction.atomic():
-            return Member.objects.bulk_create(drafts)
+            return insert_objects(drafts, Member.objects.present(), "email")
     except IntegrityError:
         # Left to the constraint, since another account's write does not wait for this one's lock.
         raise invalid(

@@ -54,7 +54,7 @@ def give_roles(
     members = policy.resolve(actor, Member, roles, "members")
     given = _roles(actor, {policy.id_of(role) for each in roles.values() for role in each})
     pairs = {(policy.id_of(member), policy.id_of(role)) for member, each in roles.items() for role in each}
-    existing = RoleAssignment.objects.filter(member__in=members, role__in=given)
+    existing = RoleAssignment.objects.filter(member__among=[each.pk for each in members], role__in=given)
     if only_adds:
         pairs -= set(existing.filter(unexpired(), ~FROM_DIRECTORY).values_list("member", "role"))
     codes = {code for role in {role for _member, role in pairs} for code in given[role].permissions}
@@ -134,7 +134,8 @@ def _audited(actor: Actor, action: str, members: list[Member]) -> Iterator[None]
 
 def _by_member(members: list[Member]) -> dict[int, list[Held]]:
     lists = defaultdict(list)
-    live = RoleAssignment.objects.filter(unexpired(), member__in=members).order_by("role__name_key", "source", "pk")
+    live = RoleAssignment.objects.filter(unexpired(), member__among=[each.pk for each in members])
+    live = live.order_by("role__name_key", "source", "pk")
     for member, *held in live.values_list("member", "role__name", "source", "expires_at"):
         lists[member].append(Held(*held))
     return lists
