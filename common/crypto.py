@@ -3,10 +3,13 @@
 import base64
 import hashlib
 import secrets
+from typing import TYPE_CHECKING
 
-from cryptography.fernet import Fernet, MultiFernet
 from django.conf import settings
 from django.utils.crypto import salted_hmac
+
+if TYPE_CHECKING:
+    from cryptography.fernet import MultiFernet
 
 
 def new_secret(prefix: str = "") -> str:
@@ -34,5 +37,7 @@ def decrypt(token: str) -> str:
     return _cipher().decrypt(token).decode()
 
 
-def _cipher() -> MultiFernet:
+def _cipher() -> "MultiFernet":
+    from cryptography.fernet import Fernet, MultiFernet
+
     return MultiFernet(Fernet(base64.urlsafe_b64encode(key)) for key in derived_keys("encryption"))

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
+from pkgutil import iter_modules
 
-import psycopg
+from django.apps import apps
 from django.conf import settings
 from django.core.files import locks
 from django.core.management import call_command
 from django.db import connection
-from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
 
 from common.errors import Problem
 
@@ -16,16 +19,25 @@ ADVISORY_LOCK = int.from_bytes(b"twokey")
 
 
 def is_current() -> bool:
-    executor = MigrationExecutor(connection)
-    if executor.loader.applied_migrations.keys() - executor.loader.disk_migrations.keys():
+    applied, known = set(MigrationRecorder(connection).applied_migrations()), set(_on_disk())
+    if applied - known:
         raise Problem("A later release has migrated this database. Run that release, or restore a backup.")
-    return not executor.migration_plan(executor.loader.graph.leaf_nodes())
+    return known == applied
 
 
 def migrate() -> None:
     with exclusive():
         if not is_current():
             call_command("migrate", interactive=False, verbosity=0)
+
+
+def _on_disk() -> Iterator[tuple[str, str]]:
+    """By name alone. Loading them would take longer than most commands do."""
+    for app in apps.get_app_configs():
+        if (package := MigrationLoader.migrations_module(app.label)[0]) and (spec := find_spec(package)):
+            for module in iter_modules(spec.submodule_search_locations or []):
+                if not module.ispkg and module.name[0] not in "_~":
+                    yield app.label, module.name
 
 
 @contextmanager
@@ -36,6 +48,8 @@ def exclusive() -> Iterator[None]:
             yield
         return
     # In a transaction, which even a pooler keeps in one session. So on another connection than the migrations.
+    import psycopg
+
     with connection.wrap_database_errors, psycopg.connect(**connection.get_connection_params()) as holder:
         holder.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
         holder.execute("SELECT pg_advisory_xact_lock(%s)", [ADVISORY_LOCK])

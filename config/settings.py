@@ -1,4 +1,5 @@
 from datetime import date
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -52,6 +53,8 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 TIME_ZONE = "UTC"
 LANGUAGE_CODE = "en"
 LANGUAGES = [("en", "English"), ("zh-hans", "简体中文")]
+# django-filter is no installed app, since importing it loads all of DRF. Only its translations are needed.
+LOCALE_PATHS = [Path(str(find_spec("django_filters").origin)).with_name("locale")]  # type: ignore[union-attr]
 EMAIL_TIMEOUT = 10
 CSRF_FAILURE_VIEW = "config.errors.csrf_failure"
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000  # a team's form posts one field per member
@@ -80,7 +83,6 @@ INSTALLED_APPS = [
     "allauth",
     "allauth.account",
     "allauth.mfa",
-    "django_filters",
     "drf_spectacular",
     "drf_spectacular_sidecar",
     "guardian",

@@ -6,6 +6,8 @@ from console import search, setup, views
 from rbac.views import permission_matrix
 from resources.schedules.own.views import calendar_feed, my_shifts
 
+admin.autodiscover()
+
 urlpatterns = [
     path("", views.overview, name="overview"),
     path("my-access/", views.my_access, name="my_access"),

@@ -1,12 +1,13 @@
 from django.apps import AppConfig
 
+from common.loading import late
+
 
 class ProtocolsConfig(AppConfig):
     name = "protocols"
 
     def ready(self) -> None:
         from common.responses import ERROR_FORMATS
-        from protocols.flashduty import envelope
-        from protocols.scim import views
 
-        ERROR_FORMATS.update({"/flashduty/": envelope.failure, "/scim/": views.failure})
+        ERROR_FORMATS["/flashduty/"] = late("protocols.flashduty.envelope.failure")
+        ERROR_FORMATS["/scim/"] = late("protocols.scim.views.failure")

@@ -16,3 +16,9 @@ class RbacConfig(AppConfig):
 class PolicyAdminConfig(admin.AdminConfig):
     default = False
     default_site = "rbac.console.site.PolicyAdminSite"
+    #: Twokey's own commands clear it. The console's pages are then loaded with the URLs, if at all.
+    loads_pages = True
+
+    def ready(self) -> None:
+        if self.loads_pages:
+            super().ready()

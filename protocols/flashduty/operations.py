@@ -12,7 +12,7 @@ from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions, serializers
 
 from accounts.actor import Actor
-from accounts.authentication import credential_for
+from accounts.credentials import credential_for
 from accounts.models import Purpose
 from accounts.writes import writing
 from common.api.fields import IdField, Serializer

@@ -7,8 +7,8 @@ from django.db.models import Prefetch, Q
 from accounts.actor import Actor
 from accounts.models import Member, Status
 from audit import log as audit
-from common.api.fields import parse_id
 from common.errors import Conflict, invalid
+from common.ids import parse_id
 from common.text import fold
 from protocols.history import with_last_change
 from protocols.models import ScimGroup

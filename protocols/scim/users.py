@@ -8,8 +8,8 @@ from django.db.models import Q
 from accounts.actor import Actor
 from accounts.models import Member, Status
 from audit import log as audit
-from common.api.fields import parse_id
 from common.errors import Conflict, Refusal, invalid
+from common.ids import parse_id
 from common.text import fold
 from members.services import departure, identity, lifecycle, usernames
 from members.services.joining import Newcomer, add_members

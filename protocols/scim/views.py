@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 
-from accounts.authentication import bearer_token, credential_for
+from accounts.credentials import bearer_token, credential_for
 from accounts.models import Purpose
 from accounts.writes import writing
 from common.errors import Problem, Refusal, sentences

@@ -6,14 +6,16 @@ from enum import StrEnum
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-import holidays
 from django.utils import timezone
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
+from common.loading import late
 from common.text import listed
 from resources.base.values import ISO_WEEKDAYS
 from resources.calendars.models import Calendar, country_name, subdivisions
+
+_holidays_of = late("holidays.country_holidays")
 
 
 class Rule(StrEnum):
@@ -95,8 +97,8 @@ def warnings(calendar: Calendar, year: int | None = None) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _differs_by_region(country: str, year: int) -> bool:
-    national = holidays.country_holidays(country, years=year)
-    regional = (holidays.country_holidays(country, code, years=year) for code in national.subdivisions)
+    national = _holidays_of(country, years=year)
+    regional = (_holidays_of(country, code, years=year) for code in national.subdivisions)
     return any(set(each) != set(national) for each in regional)
 
 
@@ -106,7 +108,7 @@ def _public(
 ) -> tuple[dict[date, str], frozenset[date]]:
     # With the years on either side: a day in late December can be worked for a holiday in January.
     years = range(year - 1, year + 2)
-    known = holidays.country_holidays(country, subdivision or None, years=years, language="en_US")
+    known = _holidays_of(country, subdivision or None, years=years, language="en_US")
     if in_chinese and "zh_CN" in known.supported_languages:
-        known = holidays.country_holidays(country, subdivision or None, years=years, language="zh_CN")
+        known = _holidays_of(country, subdivision or None, years=years, language="zh_CN")
     return dict(known), frozenset(known.weekend_workdays)

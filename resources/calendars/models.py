@@ -1,8 +1,6 @@
 from collections import Counter
 from functools import cache
 
-import holidays
-from babel import Locale
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import get_language, gettext
@@ -18,6 +16,8 @@ from resources.base.values import list_field, validate_weekdays
 @cache
 def countries() -> dict[str, str]:
     """Names by ISO 3166 code, read from the registry so that no country's module is loaded."""
+    import holidays  # here and below, since loading it would slow every command
+
     return {
         code: name.replace("_", " ").title() for name, (_class, code, *_aliases) in holidays.registry.COUNTRIES.items()
     }
@@ -25,6 +25,8 @@ def countries() -> dict[str, str]:
 
 def country_name(code: str) -> str:
     """In the reader's language."""
+    from babel import Locale
+
     name = countries()[code]
     return Locale("zh").territories.get(code, name) if get_language() == "zh-hans" else name
 
@@ -39,6 +41,8 @@ def validate_country(code: str) -> None:
 @cache
 def subdivisions(country: str) -> dict[str, str]:
     """Codes, by each way to write one in capitals: `ENG`, `GB-ENG` and `ENGLAND`."""
+    import holidays
+
     known = holidays.country_holidays(country)
     codes = {spelling: code for code in known.subdivisions for spelling in (code, f"{country}-{code}")}
     return {spelling.upper(): code for spelling, code in (known.subdivisions_aliases | codes).items()}

@@ -4,7 +4,6 @@ from django.utils.translation import pgettext_lazy
 from django_stubs_ext import StrOrPromise
 
 from resources.base.models import Resource
-from resources.templating.sandbox import validate_template
 
 #: What a template says where it leaves a text empty, and where a rule has no template.
 DEFAULTS = {
@@ -15,6 +14,12 @@ DEFAULTS = {
     "voice_body": "A {{ incident.severity }} incident: {{ incident.title }}.",
     "chat_body": "*{{ incident.title }}* ({{ incident.severity }})",
 }
+
+
+def validate_template(source: str) -> None:
+    from resources.templating import sandbox  # not at the top: loading Liquid would slow every command
+
+    sandbox.validate_template(source)
 
 
 def liquid_field(name: StrOrPromise) -> "models.TextField[str, str]":

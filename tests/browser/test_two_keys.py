@@ -105,7 +105,7 @@ def test_a_responder_builds_a_schedule_and_a_rule_and_tries_them(open_as, commit
     pick(page, "steps-0-schedules", "Nights")
     click(page, "Save")
     click(page, "Dry run")
-    expect(page.locator("section", has_text="Result")).to_contain_text("viewer@example.org (email)")
+    expect(page.locator("section", has_text="Result")).to_contain_text("viewer@example.org (Email)")
 
 
 def test_a_channel_is_added_by_keyboard_alone_on_a_phone(open_as, committed_cast):

@@ -59,7 +59,7 @@ def test_the_reference_cases_in_a_real_organisation(open_as, committed_cast, sam
     owner = open_as(cast.owner)
     owner.goto(ours.home_url)
     owner.get_by_text("Add members").click()
-    pick(owner, "members", viewer.email)
+    pick(owner, "member", viewer.email)
     click(owner, "Add")
     expect(owner.get_by_role("status")).to_be_visible()
     assert ours in Team.of(viewer)

@@ -1,0 +1,11 @@
+"""Putting off imports that most commands would pay for and never use."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.utils.module_loading import import_string
+
+
+def late(path: str) -> Callable[..., Any]:
+    """The function with this dotted path, imported when it is first called."""
+    return lambda *args, **kwargs: import_string(path)(*args, **kwargs)
