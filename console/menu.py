@@ -1,6 +1,7 @@
 """The one menu of the web UI and the admin. It holds only what the member may read."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from django.db import models
 from django.urls import resolve, reverse
@@ -62,15 +63,20 @@ def menu(actor: Actor) -> list[tuple[StrOrPromise, list[Item]]]:
 
 def page(actor: Actor, label: StrOrPromise, name: str, icon: str, badge: int = 0) -> list[Item]:
     """What a page needs is read from its own route."""
-    access = routes.declared_by(resolve(url := reverse(name)).func)
+    url, access = _route(name)
     return [Item(label, url, badge, icon)] if access and policy.holds(actor, access.permission) else []
+
+
+@cache
+def _route(name: str) -> tuple[str, routes.Access | None]:
+    return (url := reverse(name)), routes.declared_by(resolve(url).func)
 
 
 def _lists(actor: Actor, *kinds: type[models.Model]) -> list[Item]:
     return [
         Item(
             capfirst(kind._meta.verbose_name_plural or ""),
-            reverse(f"admin:{kind._meta.app_label}_{kind._meta.model_name}_changelist"),
+            _route(f"admin:{kind._meta.app_label}_{kind._meta.model_name}_changelist")[0],
             icon=icon_of(kind),
         )
         for kind in kinds

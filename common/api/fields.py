@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from functools import cached_property
 from typing import Any, TypeVar
 
 from django import forms
@@ -110,6 +111,11 @@ class ModelSerializer(Strict, serializers.ModelSerializer[M]):
         **serializers.ModelSerializer.serializer_field_mapping,
         models.DateTimeField: DateTimeField,
     }
+
+    @cached_property
+    def _readable_fields(self) -> list[Any]:
+        """DRF would work them out again for each row."""
+        return [field for field in self.fields.values() if not field.write_only]
 
     def get_unique_together_validators(self) -> list[Any]:
         return []  # a service checks uniqueness, under the account's lock

@@ -101,13 +101,15 @@ class ReviewAdmin(PolicyAdmin[Review]):
 
     def describe(self, request: HttpRequest, obj: Review, **context: Any) -> HttpResponse:
         actor = actor_of(request)
-        mine = reading.waiting_for(actor, obj)
-        count = mine.count()
+        mine = set(reading.waiting_for(actor, obj).values_list("pk", flat=True))  # once: it is the slowest query here
+        count = len(mine)
         filters = ItemFilter({"show": "mine" if count else "all", **request.GET.dict()}, actor=actor)
-        rows = self.page_of(request, filters.narrow(routing.visible_items(actor, obj)).order_by("pk").values("pk"))
+        rows = self.page_of(
+            request, filters.narrow(routing.visible_items(actor, obj), mine).order_by("pk").values("pk")
+        )
         ids = [each["pk"] for each in rows]
         items = list(routing.visible_items(actor, obj).filter(pk__in=ids).select_related("member").order_by("pk"))
-        decidable, stakes = set(mine.filter(pk__in=ids).values_list("pk", flat=True)), reading.stakes(actor, items)
+        stakes = reading.stakes(actor, items)
         return self.render_home(
             request,
             "governance/reviews/review.html",
@@ -119,7 +121,7 @@ class ReviewAdmin(PolicyAdmin[Review]):
             left=0 if obj.is_open else reading.not_done(actor, obj).count(),
             filters=filters,
             page=rows,
-            rows=[(each, reading.level_name(each), stakes[each.pk], each.pk in decidable) for each in items],
+            rows=[(each, reading.level_name(each), stakes[each.pk], each.pk in mine) for each in items],
             **context,
         )
 

@@ -8,7 +8,6 @@ from django.utils.translation import gettext_lazy as _
 
 from common.ids import parse_id
 from common.search import matching
-from governance.reviews import routing
 from governance.reviews.models import Decision, ItemKind, Review, ReviewItem
 from governance.reviews.reading import NOT_DONE
 from rbac.console.forms import Form, ObjectForm
@@ -57,12 +56,12 @@ class ItemFilter(Form):
     )
     kind = forms.ChoiceField(label=_("Kind"), required=False, choices=[("", _("Any")), *ItemKind.choices])
 
-    def narrow(self, items: QuerySet[ReviewItem]) -> QuerySet[ReviewItem]:
+    def narrow(self, items: QuerySet[ReviewItem], mine: set[int]) -> QuerySet[ReviewItem]:
         if not self.is_valid():
             raise forms.ValidationError(self.errors)
         asked, waiting = self.cleaned_data, Q(decision="")
         if asked["show"] in ("mine", "idle"):
-            items = items.filter(routing.assigned(self.actor), waiting)
+            items = items.filter(pk__among=mine)
         others = {"idle": Q(is_idle=True), "waiting": waiting, "decided": ~waiting, "left": Q(outcome__in=NOT_DONE)}
         items = items.filter(others.get(asked["show"], Q()), Q(kind=asked["kind"]) if asked["kind"] else Q())
         return matching(items, ("holder", "holder_email", "name"), asked["q"], parameter="q")

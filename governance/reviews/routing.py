@@ -42,10 +42,10 @@ def assigned(actor: Actor) -> Q:
     """Matches the items that are the actor's to decide."""
     me, owner = actor.member, actor.member.account.owner
     own = Q(member__in=[me.pk, owner.pk]) | Q(holder_team_id__in=[] if me.is_owner else Team.of(me).values("pk"))
-    managers = _managers(actor.account_id).filter(team=OuterRef("target_id"))
-    is_for_managers = Q(
-        Exists(managers.exclude(member=OuterRef("member"))), ~Exists(managers.filter(member=me)), kind=ItemKind.SEAT
-    )
+    managers = _managers(actor.account_id)
+    managed_by_others = managers.exclude(team__in=managers.filter(member=me).values("team")).values("team")
+    besides_its_holder = managers.filter(team=OuterRef("target_id")).exclude(member=OuterRef("member"))
+    is_for_managers = Q(kind=ItemKind.SEAT, target_id__in=managed_by_others) & Q(Exists(besides_its_holder))
     return revocable(actor) & ~own & (Q() if me.is_owner else ~is_for_managers)
 
 
