@@ -8,7 +8,7 @@ run: $(VENV)/.runtime
 	$(BIN)/python manage.py serve $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-system: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 -m slow $(ARGS)

@@ -1,3 +1,4 @@
+import gc
 import os
 from email import message_from_bytes, policy
 
@@ -14,6 +15,12 @@ hypothesis.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 hypothesis.load_profile("seeded")
+
+
+def pytest_collection_finish(session):
+    """What is loaded by now stays. The collector need not walk it again and again."""
+    gc.freeze()
+    gc.set_threshold(5000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -20,5 +20,5 @@ WHITENOISE_MAX_AGE = 600
 if "sqlite" in DATABASES["default"]["ENGINE"]:
     # A file, so that threads get connections of their own, as they do in production.
     DATABASES["default"]["TEST"] = {"NAME": str(DATA_DIR / "test.sqlite3")}
-    DATABASES["default"]["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"
+    DATABASES["default"]["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF; PRAGMA temp_store=MEMORY"
     DATABASES["default"]["CONN_MAX_AGE"] = 0

@@ -108,12 +108,25 @@ def state():
     return list(Resource.objects.values_list("pk", "name", "team", "is_private", "shares").order_by("pk"))
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(row[:3]))
-def test_each_surface_gives_the_written_answer_for_every_kind(cast, row):
+def cases():
+    """The kinds share their code, so each row takes one in turn. Its other kinds go with the slow tests."""
+    for number, row in enumerate(ROWS):
+        kinds = [*KINDS, "runbook"]
+        first, name = kinds.pop(number % len(kinds)), "-".join(row[:3])
+        yield pytest.param(row, [first], id=f"{name}-{first}")
+        yield pytest.param(row, kinds, id=f"{name}-others", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("row", "kinds"), list(cases()))
+def test_each_surface_gives_the_written_answer_for_every_kind(cast, row, kinds):
     role, relation, privacy, *expected = row
-    creator, colleague = cast.responder, cast.nobody
-    resources = [cast.resource(kind, is_private=privacy == "private") for kind in KINDS.values()]
-    resources.append(cast.runbook(creator=creator.pk, is_private=privacy == "private"))
+    creator, colleague, is_private = cast.responder, cast.nobody, privacy == "private"
+    resources = [
+        cast.resource(KINDS[kind], is_private=is_private)
+        if kind in KINDS
+        else cast.runbook(creator=creator.pk, is_private=is_private)
+        for kind in kinds
+    ]
     remove_members(actor=cast.operator, team=cast.team_a, members=[creator])
     member = {
         "creator": lambda: creator,

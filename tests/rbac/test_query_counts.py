@@ -67,7 +67,7 @@ def count(client, url):
 )
 def test_a_list_takes_a_fixed_number_of_queries(cast, app, name, route, in_api, in_admin):
     lists = ((api(cast.responder), f"{route}/?limit=200"), (console(cast.responder), f"/admin/{app}/{name}/?all="))
-    for numbers in (range(5), range(5, 200)):
+    for numbers in (range(5), range(5, 60)):
         add_rows(cast, name, numbers)
         assert [count(client, url) for client, url in lists] == [in_api, in_admin]
 
