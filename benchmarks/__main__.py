@@ -18,8 +18,10 @@ from tests.support.server import Install
 PARTS = (
     "guardian",
     "http",
+    "release",
     "admin",
     "governance",
+    "reviews",
     "growth",
     "audit",
     "applications",
@@ -33,11 +35,12 @@ PARTS = (
 def main(parts: list[str]) -> None:
     if unknown := set(parts) - {*PARTS, "sqlite-only"}:
         sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(PARTS)}.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # commands start as they do for a user
     with tempfile.TemporaryDirectory(prefix="twokey-bench-") as scratch:
         if parts == ["sqlite-only"]:
             on_sqlite(Path(scratch))
             return
-        print(f"{'':<58}{'Twokey':>14}{'beside':>14}{'ratio':>8}", flush=True)
+        print(f"{'':<68}{'Twokey':>14}{'beside':>14}{'ratio':>8}", flush=True)
         with Postgres(shared_buffers="2GB", max_wal_size="8GB", random_page_cost=1.1) as postgres:
             on_postgres(postgres.url, Path(scratch), parts)
     if "sqlite" in parts:
@@ -69,30 +72,46 @@ def use(database: str, scale: float = 0) -> None:
 def on_postgres(url: str, scratch: Path, parts: list[str]) -> None:
     install = start(scratch, url)
     from accounts.models import Account
-    from benchmarks import applications, costly_files, imports, in_process, organisation, over_http, stalls
+    from benchmarks import (
+        applications,
+        costly_files,
+        imports,
+        in_process,
+        organisation,
+        over_http,
+        release,
+        reviews,
+        stalls,
+    )
 
     use("", scale=1)
     if "guardian" in parts:
         in_process.beside_guardian()
     if "http" in parts:
         over_http.beside_cerbos(install, scratch)
+    if "release" in parts:
+        release.measure(install, scratch, url.rpartition("/")[0])
     if "admin" in parts:
         in_process.admin_lists()
     if "growth" in parts:
         growth()
     if "governance" in parts:
         in_process.governance()
+    if "reviews" in parts:
+        reviews.measure(install)
     if "audit" in parts:
         organisation.add_events(Account.objects.get(), 1_000_000)
         in_process.audit_search()
     if "applications" in parts:
-        applications.measure(applications.register())
+        applications.measure(key := applications.register())
+        over_http.gateway(install, key)
     if "imports" in parts:
         connection.cursor().execute("CREATE DATABASE imports")
         imports.measure(Install(scratch / "imports", url.rpartition("/")[0] + "/imports"), scratch, "PostgreSQL")
     if "files" in parts:
         costly_files.measure(scratch)
     if "stalls" in parts:
+        over_http.during_an_import(install)
         connection.cursor().execute("CREATE DATABASE stalls")
         stalls.measure(Install(scratch / "stalls", url.rpartition("/")[0] + "/stalls"), "PostgreSQL")
 
@@ -115,12 +134,13 @@ def growth() -> None:
 
 
 def on_sqlite(scratch: Path) -> None:
-    start(scratch, "")
-    from benchmarks import imports, in_process, stalls
+    install = start(scratch, "")
+    from benchmarks import imports, in_process, over_http, stalls
 
     use("", scale=1)
-    print("On SQLite, where no ratio is a target:", flush=True)
+    print("On SQLite, where only single evaluations have a target:", flush=True)
     in_process.beside_guardian()
+    over_http.beside_cerbos(install, scratch)
     in_process.admin_lists()
     imports.measure(Install(scratch / "imports"), scratch, "SQLite")
     stalls.measure(Install(scratch / "stalls"), "SQLite")

@@ -10,7 +10,7 @@ from django.db.models.functions import Concat
 from django.test import Client
 
 from accounts.actor import Actor
-from accounts.authentication import credential_for
+from accounts.credentials import credential_for
 from accounts.models import Account, Member, Purpose
 from applications.services import create_application
 from benchmarks.measuring import agree, medians, ms, report, some_members, timed

@@ -12,7 +12,7 @@ from resources.models import Resource
 from teams.models import Team
 from tests.support.processes import free_port, is_listening, wait_until
 
-PACKAGE = "cerbos@0.51.0"
+PACKAGE, PATH = "cerbos@0.51.0", "/api/check/resources"
 INSIDER = "P.attr.is_owner || R.attr.creator == P.id || R.attr.team in P.attr.teams"
 POLICY = {
     "apiVersion": "api.cerbos.dev/v1",
@@ -37,7 +37,7 @@ def serving(directory: Path) -> Iterator[str]:
         next(each for each in directory.glob("node_modules/@cerbos/*/cerbos*") if each.is_file()),
         free_port(),
     )
-    (directory / "policies").mkdir()
+    (directory / "policies").mkdir(exist_ok=True)
     (directory / "policies/resource.json").write_text(json.dumps(POLICY))
     config = {
         "server": {
@@ -55,7 +55,7 @@ def serving(directory: Path) -> Iterator[str]:
     ) as process:
         try:
             wait_until(lambda: is_listening(port))
-            yield f"http://127.0.0.1:{port}/api/check/resources"
+            yield f"http://127.0.0.1:{port}"
         finally:
             process.kill()
 

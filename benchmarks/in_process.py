@@ -70,12 +70,15 @@ def beside_guardian() -> None:
     report("what may I change, beside get_objects_for_user", ms(ours), ms(theirs), theirs / ours, at_least=5)
     agree(first_objects(members[0]), guardian_first_objects(members[0]))
     ours, theirs = medians(members, first_objects, guardian_first_objects)
-    report("the same as model objects, from a queryset built each time", ms(ours), ms(theirs))
+    report(
+        "the same as model objects, from a queryset built each time", ms(ours), ms(theirs), theirs / ours, at_least=4
+    )
     busy = Member.objects.get(pk=BUSY_MEMBER)
     ours, theirs = medians(pairs([busy], 200), decide, guardian_decide)
     report("a member of 200 teams: a decision", ms(ours), ms(theirs))
+    agree(first_page(busy), guardian_first_page(busy))
     ours, theirs = medians([busy] * 10, first_page, guardian_first_page)
-    report("a member of 200 teams: what may I change", ms(ours), ms(theirs))
+    report("a member of 200 teams: what may I change", ms(ours), ms(theirs), theirs / ours, at_least=3)
 
 
 def signed_in(member: Member) -> Client:

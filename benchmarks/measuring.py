@@ -56,7 +56,7 @@ def some_resources(member: Member, count: int) -> list[Resource]:
 def report(
     work: str, ours: str, beside: str = "", ratio: float | None = None, *, at_least: float = 0, at_most: float = 0
 ) -> None:
-    line = f"{work:<58}{ours:>14}{beside:>14}"
+    line = f"{work:<68}{ours:>14}{beside:>14}"
     if ratio is not None:
         holds = ratio >= at_least if at_least else ratio <= at_most
         goal = f"at least {at_least}" if at_least else f"at most {at_most}"

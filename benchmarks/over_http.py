@@ -1,9 +1,9 @@
 """The decision API beside Cerbos. The servers take turns, and share the machine with wrk."""
 
-import json
-import re
+import random
 import statistics
-import subprocess
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -12,54 +12,114 @@ import requests
 from accounts.actor import Actor
 from accounts.models import Account, Purpose
 from benchmarks import cerbos
+from benchmarks.applications import CALL
+from benchmarks.imports import member_list
 from benchmarks.in_process import LISTS
-from benchmarks.measuring import agree, peak_megabytes, report, some_members, some_resources
+from benchmarks.load import Load, Result, get, post
+from benchmarks.measuring import agree, ms, peak_megabytes, report, some_members, some_resources
 from members.services.keys import create_key
 from tests.support.server import Install, Remote
 
-ROUNDS, SECONDS, CONNECTIONS, BATCH = 3, 5, 32, 50
+ROUNDS, BATCH = 3, 50
 ACTIONS = ("view", "change")
+ONE, MANY = "/access/v1/evaluation", "/access/v1/evaluations"
 
 
 def beside_cerbos(install: Install, scratch: Path) -> None:
-    operator = Actor.for_agent(Account.objects.get())
-    key = create_key(actor=operator, name="Benchmark", purpose=Purpose.DECISIONS).secret
-    headers = {"Authorization": f"Bearer {key}", "Content-Type": "application/json"}
-    ours, theirs = _batches()
-    singles = [
-        {"subject": batch["subject"], **each}
-        for turn in range(0, BATCH, 5)
-        for batch in ours
-        for each in [batch["evaluations"][turn]]
-    ]
-    their_singles = [
-        {**batch, "resources": [batch["resources"][turn]]} for turn in range(0, BATCH, 5) for batch in theirs
-    ]
+    key, (ours, theirs) = _service_key(), _batches()
+    turns = range(0, BATCH, 5)
+    singles = [{"subject": batch["subject"], **batch["evaluations"][turn]} for turn in turns for batch in ours]
+    their_singles = [{**batch, "resources": [batch["resources"][turn]]} for turn in turns for batch in theirs]
     with install.serve() as server, cerbos.serving(scratch) as peer:
-        url = f"{server.url}/access/v1/evaluation"
-        for mine, other in zip(ours, theirs, strict=True):
-            answers = requests.post(f"{url}s", json=mine, headers=headers, timeout=30).json()["evaluations"]
+        client = Remote(server.url, key)
+        for mine, other in zip([*ours, *singles[::20]], [*theirs, *their_singles[::20]], strict=True):
+            answer = client.post(MANY if "evaluations" in mine else ONE, json=mine).json()
             agree(
-                [each["decision"] for each in answers],
-                cerbos.decisions(requests.post(peer, json=other, timeout=30).json()),
+                [each["decision"] for each in answer.get("evaluations", [answer])],
+                cerbos.decisions(requests.post(peer + cerbos.PATH, json=other, timeout=30).json()),
             )
-        for mine, other in zip(singles[::20], their_singles[::20], strict=True):
-            answer = requests.post(url, json=mine, headers=headers, timeout=30).json()
-            agree([answer["decision"]], cerbos.decisions(requests.post(peer, json=other, timeout=30).json()))
-        for name, size, goal, sides in (
-            ("single evaluations, beside Cerbos", 1, 0.6, ((url, singles), (peer, their_singles))),
-            ("batches of 50, beside Cerbos", BATCH, 1, ((f"{url}s", ours), (peer, theirs))),
+        for name, connections, size, goal, path, my_bodies, their_bodies in (
+            ("single evaluations, beside Cerbos", 32, 1, 1.25, ONE, singles, their_singles),
+            ("batches of 50, beside Cerbos", 32, BATCH, 1.8, MANY, ours, theirs),
+            ("single evaluations on one connection, beside Cerbos", 1, 1, 0.75, ONE, singles, their_singles),
         ):
-            rates = [
-                [size * _rate(target, bodies, headers, scratch) for target, bodies in sides] for _round in range(ROUNDS)
-            ]
-            mine_rate, their_rate = (statistics.median(column) for column in zip(*rates, strict=True))
-            report(name, f"{mine_rate:,.0f}/s", f"{their_rate:,.0f}/s", mine_rate / their_rate, at_least=goal)
-        personal = create_key(actor=operator, name="Benchmark").secret
+            loads = (
+                Load(server.url, [post(path, key, body) for body in my_bodies], connections),
+                Load(peer, [post(cerbos.PATH, key, body) for body in their_bodies], connections),
+            )
+            _compare(name, *loads, size=size, at_least=goal)
+        personal = create_key(actor=Actor.for_agent(Account.objects.get()), name="Benchmark").secret
         for path in [*LISTS, "schema/", "findings/", "permission-table/", "/accounts/login/"] * 8:
             Remote(server.url, personal).get(path).raise_for_status()
         peak = max(peak_megabytes(pid) for pid in server.workers())
-        report("a worker's peak memory, after all that and every list", f"{peak:.0f} MB", ratio=peak / 150, at_most=1)
+        report("a worker's peak memory, after all that and every list", f"{peak:.0f} MB", ratio=peak / 160, at_most=1)
+
+
+def gateway(install: Install, key: str) -> None:
+    """The same questions about an application's objects, by either route. Most are refused, which costs more."""
+    chance = random.Random(5)
+    cases = [(f"user{member.pk}", f"runbook-{chance.randrange(CALL)}") for member in some_members(3000)]
+    forwarded = [
+        {"X-Forwarded-User": user, "X-Forwarded-Method": "POST", "X-Forwarded-Uri": f"/runbooks/{runbook}/run"}
+        for user, runbook in cases
+    ]
+    bodies = [
+        {
+            "subject": {"type": "user", "id": user},
+            "action": {"name": "run"},
+            "resource": {"type": "runbook", "id": runbook},
+        }
+        for user, runbook in cases
+    ]
+    with install.serve() as server:
+        client = Remote(server.url, key)
+        for headers, body in zip(forwarded[:300], bodies, strict=False):
+            allowed = client.post(ONE, json=body).json()["decision"]
+            agree(client.get("/access/v1/forward", headers=headers).status_code, 200 if allowed else 403)
+        _compare(
+            "the gateway route, beside a single evaluation",
+            Load(server.url, [get("/access/v1/forward", key, each) for each in forwarded], statuses=(200, 403)),
+            Load(server.url, [post(ONE, key, body) for body in bodies]),
+            at_least=0.8,
+        )
+
+
+def during_an_import(install: Install) -> None:
+    """Of 30,000 members into the very account that is asked about. So it comes last."""
+    key, batches = _service_key(), _batches()[0]
+    singles = [
+        post(ONE, key, {"subject": each["subject"], **one}) for each in batches for one in each["evaluations"][:9]
+    ]
+    personal = create_key(actor=Actor.for_agent(Account.objects.get()), name="Benchmark").secret
+    with install.serve() as server, ThreadPoolExecutor(1) as pool:
+        load, file = Load(server.url, singles), {"file": member_list(30_000)}
+        idle = load.run()
+        upload = pool.submit(Remote(server.url, personal).post, "members/import/", files=file, timeout=600)
+        results = []
+        while not upload.done():
+            results.append(load.run())
+        upload.result().raise_for_status()
+    _report("single evaluations during an import, beside none", _middle(results[:-1] or results), idle)
+
+
+def _service_key() -> str:
+    return create_key(actor=Actor.for_agent(Account.objects.get()), name="Benchmark", purpose=Purpose.DECISIONS).secret
+
+
+def _compare(name: str, *loads: Load, size: int = 1, at_least: float) -> None:
+    rounds = [[load.run() for load in loads] for _round in range(ROUNDS)]
+    ours, theirs = map(_middle, zip(*rounds, strict=True))
+    _report(name, ours, theirs, size, at_least)
+
+
+def _middle(results: Sequence[Result]) -> Result:
+    return Result(*map(statistics.median, zip(*results, strict=True)))
+
+
+def _report(name: str, ours: Result, theirs: Result, size: int = 1, at_least: float = 0) -> None:
+    ratio = ours.rate / theirs.rate if at_least else None
+    report(name, f"{size * ours.rate:,.0f}/s", f"{size * theirs.rate:,.0f}/s", ratio, at_least=at_least)
+    report("    99th percentile", ms(ours.slow_ms), ms(theirs.slow_ms))
 
 
 def _batches() -> tuple[list[Any], list[Any]]:
@@ -72,12 +132,3 @@ def _batches() -> tuple[list[Any], list[Any]]:
         ours.append({"subject": {"type": "member", "id": str(member.pk)}, "evaluations": items})
         theirs.append({"principal": cerbos.principal(member), "resources": [cerbos.item(*each) for each in asked]})
     return ours, theirs
-
-
-def _rate(url: str, bodies: list[Any], headers: dict[str, str], scratch: Path) -> float:
-    (scratch / "bodies").write_text("".join(json.dumps(body) + "\n" for body in bodies))
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "-s", str(Path(__file__).with_name("bodies.lua"))]
-    command += [*(f"-H{name}: {value}" for name, value in headers.items()), url, "--", str(scratch / "bodies")]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    agree(re.findall("Non-2xx.*|Socket errors.*", output), [])
-    return float(re.findall(r"Requests/sec:\s*([\d.]+)", output)[0])

@@ -34,7 +34,7 @@ def measure(install: Install, database: str) -> None:
             busy, file = Remote(server.url, keys[emails[0]]), {"file": member_list(ROWS)}
             upload = pool.submit(busy.post, f"members/import/{query}", files=file, timeout=600)
             waits = {
-                name: pool.submit(_longest, probe, Remote(server.url, keys[emails[1]]), upload)
+                name: pool.submit(longest, probe, Remote(server.url, keys[emails[1]]), upload)
                 for name, probe in probes.items()
             }
             upload.result().raise_for_status()
@@ -46,9 +46,9 @@ def measure(install: Install, database: str) -> None:
                 report(label, ms(wait.result()), ms(took), ratio if has_goal else None, at_most=0.1)
 
 
-def _longest(probe: Callable[[Any], Any], client: Remote, upload: Future[Any]) -> float:
-    longest = 0.0
+def longest(probe: Callable[[Any], Any], client: Remote, upload: Future[Any]) -> float:
+    slowest = 0.0
     while not upload.done():
-        longest = max(longest, timed(probe, client))
+        slowest = max(slowest, timed(probe, client))
         time.sleep(0.2)
-    return longest
+    return slowest
