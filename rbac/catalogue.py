@@ -26,18 +26,22 @@ from rbac.kinds import REGISTRY, Kind
 from rbac.models import Application
 from rbac.permissions import (
     MODULES,
+    NO,
     PERMISSIONS,
     RETIRED_ROLES,
+    RM,
+    M,
     Permission,
     Preset,
+    R,
     Type,
     retired_role,
     retirement_notice,
 )
 
 __all__ = [
-    "ALL", "BUILT_IN", "MODULES", "PERMISSIONS", "RETIRED_ROLES", "Catalogue", "Permission", "Preset", "Type",
-    "codes_of", "complete", "in_order", "of", "renew", "retired_role", "retirement_notice",
+    "ALL", "BUILT_IN", "MODULES", "NO", "PERMISSIONS", "RETIRED_ROLES", "RM", "Catalogue", "M", "Permission", "Preset",
+    "R", "Type", "codes_of", "complete", "in_order", "of", "renew", "retired_role", "retirement_notice",
 ]  # fmt: skip
 
 

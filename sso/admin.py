@@ -17,7 +17,7 @@ from rbac.console.rendering import Button
 from rbac.policy import Action
 from sso import services
 from sso.errors import ProviderFailed
-from sso.forms import MappingForm, MetadataForm, ProviderForm
+from sso.forms import USED_BY, MappingForm, MetadataForm, ProviderForm  # noqa: F401 (1.0 had the first here)
 from sso.models import Protocol, Provider
 
 
