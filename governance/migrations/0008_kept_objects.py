@@ -4,20 +4,29 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('governance', '0007_plural_names'),
+        ("governance", "0007_plural_names"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='reviewitem',
-            name='objects_kept',
+            model_name="reviewitem",
+            name="objects_kept",
             field=models.PositiveIntegerField(default=0),
         ),
         migrations.AlterField(
-            model_name='reviewitem',
-            name='outcome',
-            field=models.CharField(choices=[('revoked', 'Revoked'), ('gone', 'It had gone already'), ('changed', 'It has changed since the review began, and was left'), ('not_allowed', 'Whoever closed the review could not revoke it'), ('externally_managed', "Only the member's directory can revoke it"), ('owner_protected', "The owner's access cannot be revoked")], max_length=24),
+            model_name="reviewitem",
+            name="outcome",
+            field=models.CharField(
+                choices=[
+                    ("revoked", "Revoked"),
+                    ("gone", "It had gone already"),
+                    ("changed", "It has changed since the review began, and was left"),
+                    ("not_allowed", "Whoever closed the review could not revoke it"),
+                    ("externally_managed", "Only the member's directory can revoke it"),
+                    ("owner_protected", "The owner's access cannot be revoked"),
+                ],
+                max_length=24,
+            ),
         ),
     ]
