@@ -9,10 +9,11 @@ from rest_framework.test import APIClient
 from accounts.actor import Actor
 from audit.models import AuditEvent
 from members.services.keys import create_key
+from tests.support import conformance
 
 
 class Api(APIClient):
-    """Paths are relative to /api/v1/."""
+    """Paths are relative to /api/v1/. Each answer is checked against the API's schema."""
 
     default_format = "json"
 
@@ -23,6 +24,11 @@ class Api(APIClient):
 
     def generic(self, method, path, *args, **kwargs):
         return super().generic(method, path if path.startswith(("/", "http")) else f"/api/v1/{path}", *args, **kwargs)
+
+    def request(self, **request):
+        response = super().request(**request)
+        conformance.check(response)
+        return response
 
     def ids(self, path):
         return [row["id"] for row in self.get(path).json()["results"]]

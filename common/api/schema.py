@@ -47,8 +47,18 @@ class AutoSchema(openapi.AutoSchema):
             }
         return operation
 
-    def _map_serializer_field(self, field: Any, *args: Any, **kwargs: Any) -> Any:
-        schema = super()._map_serializer_field(field, *args, **kwargs)  # type: ignore[no-untyped-call]
+    def _map_basic_serializer(self, serializer: Any, direction: str) -> Any:
+        """A read-only field counts as always there, unless it was declared with `required=False`."""
+        schema = super()._map_basic_serializer(serializer, direction)  # type: ignore[no-untyped-call]
+        for name, field in serializer.fields.items():
+            if field._kwargs.get("required") is False and field.read_only and name in schema.get("required", ()):
+                schema["required"].remove(name)
+        return schema
+
+    def _map_serializer_field(self, field: Any, direction: str, *args: Any, **kwargs: Any) -> Any:
+        schema = super()._map_serializer_field(field, direction, *args, **kwargs)  # type: ignore[no-untyped-call]
+        if isinstance(field, serializers.EmailField) and direction == "response":  # its domain need not be ASCII
+            schema["format"] = "idn-email"
         if isinstance(field, serializers.TimeField):  # a wall-clock time, where the format `time` demands an offset
             del schema["format"]
             schema["pattern"] = r"^\d\d:\d\d(:\d\d(\.\d+)?)?$"

@@ -11,7 +11,7 @@ from rest_framework.response import Response
 from common.api.fields import DateTimeField, IdsField, ModelSerializer, QuerySerializer, Serializer
 from common.ids import parse_id
 from governance.reviews import evidence, reading, routing, services
-from governance.reviews.models import Decision, ItemKind, Review, ReviewItem
+from governance.reviews.models import Decision, ItemKind, Outcome, Review, ReviewItem
 from rbac import impact
 from rbac.api.base import PolicyViewSet
 from rbac.api.dry_run import impact_response
@@ -37,6 +37,16 @@ class ReviewSerializer(ModelSerializer[Review]):
         )
 
 
+class OptionalChoiceField(serializers.ChoiceField):
+    """Null where the row has no choice yet."""
+
+    def __init__(self, choices: Any, **kwargs: Any) -> None:
+        super().__init__(choices, allow_null=True, **kwargs)
+
+    def to_representation(self, value: Any) -> Any:
+        return super().to_representation(value) or None
+
+
 class ReviewedTargetSerializer(Serializer):
     kind = serializers.CharField(source="target_kind")
     id = serializers.IntegerField(source="target_id")
@@ -46,7 +56,9 @@ class ReviewedTargetSerializer(Serializer):
 class ReviewItemSerializer(ModelSerializer[ReviewItem]):
     team = serializers.IntegerField(source="holder_team_id", allow_null=True, help_text="The holder of a team's share.")
     target = ReviewedTargetSerializer(source="*")
-    decision = serializers.ChoiceField(Decision.choices, allow_null=True)
+    decision = OptionalChoiceField(Decision.choices)
+    last_decision = OptionalChoiceField(Decision.choices)
+    outcome = OptionalChoiceField(Outcome.choices, help_text="What came of a revocation.")
 
     class Meta:
         model = ReviewItem
@@ -58,7 +70,7 @@ class ReviewItemSerializer(ModelSerializer[ReviewItem]):
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
         hidden = {"reason": "", "note": ""} if instance.name is None else {}
-        return super().to_representation(instance) | {"decision": instance.decision or None} | hidden
+        return super().to_representation(instance) | hidden
 
 
 class ClosedSerializer(ReviewSerializer):

@@ -49,7 +49,9 @@ class DaySerializer(Serializer):
     note = serializers.CharField(write_only=True, required=False, allow_blank=True)
     rule = serializers.ChoiceField([each.value for each in days.Rule], read_only=True)
     reason = serializers.CharField(read_only=True)
-    warnings = serializers.ListField(child=serializers.CharField(), read_only=True, help_text="Only if there are any.")
+    warnings = serializers.ListField(
+        child=serializers.CharField(), read_only=True, required=False, help_text="Only if there are any."
+    )
 
 
 class IcsSerializer(QuerySerializer):
