@@ -7,6 +7,7 @@ from typing import Any
 from django.utils import timezone
 
 from accounts.models import Account, ApiKey, Member
+from accounts.models.account import owner_of
 from common.errors import NotAuthenticated
 
 OPERATOR = "operator"
@@ -67,7 +68,7 @@ class Actor:
         """Forget what was true when the request began."""
         self.forget()
         if self.agent:
-            self.member = Member.objects.get(account=self.account_id, is_owner=True)
+            self.member = owner_of(self.account_id)
         else:
             self.member.refresh_from_db()
         if self.key:

@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from django.db import OperationalError, models
+from django.db.models import BigIntegerField
 from django.db.models.functions import Cast
 from django.db.models.lookups import GreaterThan
 from django.utils import timezone
@@ -17,7 +18,7 @@ from accounts.models import ApiKey, Purpose
 from common import crypto
 from common.errors import NotAuthenticated
 from common.sharing import Reading, begun, resumed, shareable
-from common.sql import Instance, Row, Slot, Statement, moment, without_waiting
+from common.sql import Objects, Row, Slot, Statement, moment, without_waiting
 
 T = TypeVar("T")
 
@@ -42,12 +43,12 @@ class Credential(NamedTuple):
     catalogue_digest: str = ""
 
     def actor(self) -> Actor:
-        actor = Actor.for_key(_key_and_creator.get(self.key_id))
+        actor = Actor.for_key(_key_and_creator.get(pk=self.key_id))
         actor.catalogue_digest = self.catalogue_digest
         return actor
 
 
-_key_and_creator = Instance(ApiKey, "creator")
+_key_and_creator = Objects(lambda: ApiKey.objects.filter(pk=Slot("pk", BigIntegerField())), related="creator")
 
 
 @Statement

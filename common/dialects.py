@@ -40,7 +40,12 @@ class PostgreSQL:
 
     def adapt(self, value: Any, connection: Any) -> Any:
         """As text, which the mark casts. By their size, the driver gives numbers three types, and each a plan."""
+        if type(value) is list and not (value and isinstance(value[0], str)):
+            return f"{{{','.join(str(int(each)) for each in value if each is not None)}}}"  # quicker than the driver
         return str(value) if type(value) is int else value
+
+    def among(self, column: str, db_type: str) -> str:
+        return f"{column} = ANY(%s::{db_type}[])"
 
     def bind(self, params: list[Any]) -> Any:
         return params
@@ -76,7 +81,12 @@ class SQLite:
         return f"asked.c{number}"
 
     def adapt(self, value: Any, connection: Any) -> Any:
+        if type(value) is list:
+            return json.dumps(value)
         return connection.ops.adapt_datetimefield_value(value) if isinstance(value, datetime) else value
+
+    def among(self, column: str, db_type: str) -> str:
+        return f"{column} IN (SELECT value FROM json_each(%s))"
 
     def bind(self, params: list[Any]) -> Any:
         return {f"p{number}": value for number, value in enumerate(params, 1)}

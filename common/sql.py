@@ -71,14 +71,13 @@ class Among(models.Lookup[Any]):
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
         column, own = self.process_lhs(compiler, connection)
+        dialect = DIALECTS[connection.vendor]
+        if isinstance(self.rhs, Slot):
+            return dialect.among(column, "bigint"), (*own, self.rhs)
         if not (values := list(self.rhs)):
             raise EmptyResultSet
-        if connection.vendor == "postgresql":
-            if isinstance(values[0], str):
-                return f"{column} = ANY(%s::text[])", (*own, values)
-            numbers = ",".join(str(int(each)) for each in values if each is not None)  # quicker than the driver
-            return f"{column} = ANY(%s::bigint[])", (*own, f"{{{numbers}}}")
-        return f"{column} IN (SELECT value FROM json_each(%s))", (*own, json.dumps(values))  # noqa: S608
+        sql = dialect.among(column, "text" if isinstance(values[0], str) else "bigint")
+        return sql, (*own, dialect.adapt(values, connection))
 
 
 models.Field.register_lookup(Among)
@@ -96,6 +95,13 @@ class Slot(models.Expression):
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
         return "%s", (self,)
+
+
+class ManyIds(models.Field[Any, Any]):
+    """The type of a `Slot` that is given to `among`."""
+
+    def db_type(self, connection: BaseDatabaseWrapper) -> str:
+        return "bigint[]"
 
 
 def moment(name: str = "now", ago: timedelta = timedelta()) -> Slot:
@@ -210,34 +216,40 @@ class Statement:
         )
 
 
-class Instance(Statement):
-    """One object by its id, with the one that a foreign key of it names."""
+class Objects(Statement):
+    """The whole objects of `rows()`. With `related`, each comes with the one that this foreign key names."""
 
-    def __init__(self, model: Any, related: str) -> None:
-        self.model, self.related = model, related
-        super().__init__(lambda: model.objects.filter(pk=Slot("pk", models.BigIntegerField())).values_list(*self.names))
+    def __init__(self, rows: Callable[[], "models.QuerySet[Any]"], related: str = "") -> None:
+        self.rows, self.related = rows, related
+        super().__init__(lambda: rows().values_list(*self.names))
 
     @cached_property
-    def fields(self) -> tuple[list[Any], list[Any]]:
-        other = self.model._meta.get_field(self.related).related_model
-        return list(self.model._meta.concrete_fields), list(other._meta.concrete_fields)
+    def fields(self) -> dict[Any, Sequence[Any]]:
+        model = self.rows().model
+        both = [model, model._meta.get_field(self.related).related_model] if self.related else [model]
+        return {each: each._meta.concrete_fields for each in both}
 
     @cached_property
     def names(self) -> list[str]:
-        own, others = self.fields
-        return [*(each.attname for each in own), *(f"{self.related}__{each.attname}" for each in others)]
+        by_path = zip(("", f"{self.related}__"), self.fields.values(), strict=False)
+        return [path + field.attname for path, fields in by_path for field in fields]
 
-    def get(self, pk: int) -> Any:
-        if (row := self.one({"pk": pk})) is None:
-            raise self.model.DoesNotExist
-        connection, values = connections[DEFAULT_DB_ALIAS], iter(row)
-        found, other = (
-            fields[0].model.from_db(
-                DEFAULT_DB_ALIAS, None, [_converted(each, next(values), connection) for each in fields]
-            )
-            for fields in self.fields
+    def objects(self, **values: Any) -> list[Any]:
+        connection = connections[DEFAULT_DB_ALIAS]
+        return [self._made(iter(row), connection) for row in self.all(values)]
+
+    def get(self, **values: Any) -> Any:
+        if not (found := self.objects(**values)):
+            raise self.rows().model.DoesNotExist
+        return found[0]
+
+    def _made(self, row: Iterator[Any], connection: Any) -> Any:
+        found, *others = (
+            model.from_db(DEFAULT_DB_ALIAS, None, [_converted(each, next(row), connection) for each in fields])
+            for model, fields in self.fields.items()
         )
-        setattr(found, self.related, other)
+        for other in others:
+            setattr(found, self.related, other)
         return found
 
 

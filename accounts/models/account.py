@@ -1,6 +1,7 @@
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from django.apps import apps
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_domain_name
 from django.db import models
@@ -9,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from common.errors import invalid
 from common.models import Editable
+from common.sql import Objects, Slot
 from common.text import validate_one_line
 
 if TYPE_CHECKING:
@@ -78,7 +80,21 @@ class Account(Editable):
 
     @property
     def owner(self) -> "Member":
-        return self.members.get(is_owner=True)
+        owner = owner_of(self.pk)
+        owner.account = self
+        return owner
+
+
+def owner_of(account_id: int) -> "Member":
+    owner: Member = _owner.get(account=account_id)
+    return owner
+
+
+_owner = Objects(
+    lambda: apps.get_model("accounts", "Member").objects.filter(
+        account=Slot("account", models.BigIntegerField()), is_owner=True
+    )
+)
 
 
 def _ascii(domain: str) -> str:

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any, ClassVar
 
 from django.db import models
 
 from common.models import Editable, Snapshot
+from common.sql import ManyIds, Objects, Slot
 
 
 class Content(Editable):
@@ -47,7 +49,7 @@ class Content(Editable):
         loaded: dict[int, dict[str, list[Any]]] = {each.pk: defaultdict(list) for each in owners}
         for name in (*cls.links, *cls.parts) if owners else ():
             column = cls._meta.get_field(name).remote_field.attname  # type: ignore[union-attr]
-            rows = list(cls.related(name).objects.filter(**{f"{column}__among": list(loaded)}))
+            rows = _rows_of_owners(cls.related(name), column).objects(owners=list(loaded))
             for row in rows:
                 loaded[getattr(row, column)][name].append(row)
             if name in cls.parts:
@@ -79,6 +81,11 @@ class Content(Editable):
             **{name: self.linked(name) for name in self.links},
             **{name: [part.snapshot() for part in self.rows(name)] for name in self.parts},
         }
+
+
+@cache
+def _rows_of_owners(model: Any, column: str) -> Objects:
+    return Objects(lambda: model.objects.filter(**{f"{column}__among": Slot("owners", ManyIds())}))
 
 
 class Part(Content):
