@@ -102,6 +102,7 @@ def database(url: str, data_dir: Path) -> dict[str, Any]:
                 # Writers queue at BEGIN; a deferred transaction would fail on its first write.
                 "transaction_mode": "IMMEDIATE",
                 "timeout": 60,
+                "cached_statements": 512,
                 "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
             },
         }

@@ -226,7 +226,7 @@ REST_FRAMEWORK = {
     "DEFAULT_METADATA_CLASS": None,  # OPTIONS would list the choices of every field
     "DEFAULT_PAGINATION_CLASS": "common.api.pagination.CursorPagination",
     "DEFAULT_FILTER_BACKENDS": [
-        "django_filters.rest_framework.DjangoFilterBackend",
+        "common.api.filters.FieldFilter",
         "common.search.SearchFilter",
     ],
     "DEFAULT_SCHEMA_CLASS": "rbac.api.schema.AutoSchema",

@@ -5,6 +5,7 @@ from typing import Any
 from django.db import connection
 
 from accounts.models import Account
+from common.batches import copy_into
 from rbac import catalogue
 from rbac.catalogue import Preset
 from rbac.models import Application, Role, RolePermission
@@ -27,8 +28,10 @@ def get(account_id: int, preset: Preset) -> Role:
 
 
 def store_permissions(role: Role, codes: frozenset[str]) -> None:
-    role.entries.exclude(code__in=codes).delete()
-    RolePermission.objects.bulk_create((RolePermission(role=role, code=code) for code in codes), ignore_conflicts=True)
+    stored = dict(role.entries.values_list("code", "pk"))
+    if dropped := [pk for code, pk in stored.items() if code not in codes]:
+        RolePermission.objects.filter(pk__among=dropped).delete()
+    copy_into(RolePermission, ["role_id", "code"], [(role.pk, code) for code in codes - stored.keys()])
     role.refresh_from_db(fields=["entries"])
 
 

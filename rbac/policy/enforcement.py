@@ -124,8 +124,9 @@ def resolve(actor: Actor, model: type[M], refs: Iterable[Ref], field: str, kept:
     """The objects that a field refers to. A new reference needs `view`; one that is `kept` does not."""
     ids = [id_of(ref) for ref in refs]
     everything: Any = model._default_manager.all()
-    found = scope(actor, Action.VIEW, everything.filter(pk__among=set(ids).difference(kept))).in_bulk()
-    found |= everything.in_bulk(set(ids).intersection(kept))
+    found = everything.in_bulk(set(ids).intersection(kept))
+    if new := set(ids).difference(kept):
+        found |= scope(actor, Action.VIEW, everything.filter(pk__among=new)).in_bulk()
     for pk in ids:
         if pk not in found:
             raise _unknown(model, pk, field)
