@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from django.db import connection
 
 from common import turns
+from common.stack import with_room
 
 T = TypeVar("T")
 
@@ -31,7 +32,7 @@ class Lane:
         self._done: deque[tuple[asyncio.Future[Any], Callable[[Any], None], Any]] = deque()
         self._is_waking = False
         for number in range(threads):
-            threading.Thread(target=self._serve, name=f"{name}_{number}", daemon=True).start()
+            threading.Thread(target=with_room, args=[self._serve], name=f"{name}_{number}", daemon=True).start()
 
     def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
         self._work.put((work, future := asyncio.get_running_loop().create_future()))
@@ -98,6 +99,6 @@ class WriteLane(Lane):
     def _in_a_place(self, work: Callable[[], T]) -> T:
         with turns.occupying(self.places):
             try:
-                return work()
+                return with_room(work)
             finally:
                 connection.close()  # a connection goes with a place, of which there are far fewer than threads
