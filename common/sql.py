@@ -84,6 +84,12 @@ models.Field.register_lookup(Among)
 models.ForeignObject.register_lookup(Among)
 
 
+class Unforeseen(models.Func):
+    """A value that the planner is not shown. One that its statistics lack, it would take for one that no row has."""
+
+    template = "(SELECT %(expressions)s)"
+
+
 class Slot(models.Expression):
     """A value that is supplied each time the statement runs. `default` is called once a run, where it is not."""
 

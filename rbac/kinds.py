@@ -3,17 +3,18 @@
 An account's catalogue has these, and those that its applications declare.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
 from django.apps import apps
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Value
 from django.urls import reverse
 from django.utils.translation import pgettext_lazy
 from django_stubs_ext import StrOrPromise
 
+from common.sql import Unforeseen
 from rbac.models import Guarded, Reach
 
 
@@ -98,6 +99,11 @@ class Kind:
     def objects(self) -> QuerySet[Any]:
         rows = self.model._default_manager.all()
         return rows.filter(kind=self.name) if self.application_id else rows  # type: ignore[misc]
+
+    def objects_known_as(self, ids: Collection[int | str]) -> QuerySet[Any]:
+        """By `id_field`, in any account. It uses the index of ids even for a kind that was synced a moment ago."""
+        rows = self.model._default_manager.filter(**{f"{self.id_field}__among": ids})
+        return rows.filter(kind=Unforeseen(Value(self.name))) if self.application_id else rows  # type: ignore[misc]
 
     @property
     def list_url(self) -> str:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from applications.sync.reading import Call, Shared
@@ -44,20 +45,23 @@ class Step:
 
 class Plan:
     def __init__(self, call: Call, account_id: int, source: Source) -> None:
-        self.rows, self.source = call.kind.objects().filter(account=account_id), source
+        self.kind, self.account_id, self.source = call.kind, account_id, source
         steps = [step for ids in batches(call.objects) for step in self._steps(call, ids)]
         self.created = [step for step in steps if step.old is None]
         self.changed = [step for step in steps if step.old and step.old != step.new]
         self.unchanged = len(steps) - len(self.created) - len(self.changed)
-        named = (self.rows.filter(external_id__among=ids).values_list("pk", flat=True) for ids in batches(call.delete))
+        named = (self.stored(ids).values_list("pk", flat=True) for ids in batches(call.delete))
         self.deleted = sorted([*(pk for each in named for pk in each), *(self._pruned(call) if call.prune else ())])
 
     def counts(self) -> dict[str, int]:
         steps = {"created": self.created, "changed": self.changed, "deleted": self.deleted}
         return {**{name: len(each) for name, each in steps.items()}, "unchanged": self.unchanged}
 
+    def stored(self, ids: list[str]) -> QuerySet[Any]:
+        return self.kind.objects_known_as(ids).filter(account=self.account_id)
+
     def _steps(self, call: Call, ids: list[str]) -> list[Step]:
-        rows = list(self.rows.filter(external_id__among=ids).values_list("external_id", "pk", *COLUMNS))
+        rows = list(self.stored(ids).values_list("external_id", "pk", *COLUMNS))
         given = Share.objects.filter(self.source.rows(), resource__among=[row[1] for row in rows])
         shares = defaultdict(set)
         for pk, *shared in given.values_list("resource", "level", "team", "member"):
@@ -72,7 +76,8 @@ class Plan:
 
     def _pruned(self, call: Call) -> list[int]:
         spared, total, unlisted = {*call.objects, *call.keep, *call.delete}, 0, []
-        for row in in_order(self.rows.values("pk", "external_id"), size=10_000):
+        rows = self.kind.objects().filter(account=self.account_id).values("pk", "external_id")
+        for row in in_order(rows, size=10_000):
             total += 1
             if row["external_id"] not in spared:
                 unlisted.append(row["pk"])

@@ -61,9 +61,7 @@ def _insert(actor: Actor, kind: Kind, plan: Plan, steps: list[Step]) -> None:
     }
     rows = ({**same, "external_id": step.external_id, **step.new.columns()} for step in steps)
     insert_rows(Resource, rows, with_ids=False)
-    ids = dict(
-        plan.rows.filter(external_id__among=[step.external_id for step in steps]).values_list("external_id", "pk")
-    )
+    ids = dict(plan.stored([step.external_id for step in steps]).values_list("external_id", "pk"))
     for step in steps:
         step.pk = ids[step.external_id]
 

@@ -28,7 +28,7 @@ def prompt(request: HttpRequest) -> HttpResponse:
         tools = [pk for pk, each in known.applications.items() if action in each.permissions]
         return _allowed(request, _("You hold %(name)s.") % {"name": known.permissions[action]}, _address_of(tools))
     kind = known.kinds[resource_type]
-    named = kind.objects().filter(account=actor.account_id, **{kind.id_field: names.object_id(kind, text)}).first()
+    named = kind.objects_known_as([names.object_id(kind, text)]).filter(account=actor.account_id).first()
     if named is None or not policy.allows(actor, Action.VIEW, named):
         policy.require(actor, action, kind)
         if named is None or not policy.allows(actor, action, named):

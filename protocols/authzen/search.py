@@ -18,7 +18,6 @@ from protocols.authzen.evaluation import evaluate, require_may_ask_about_others,
 from protocols.authzen.messages import Ask, Entity, Message
 from protocols.authzen.names import ACCOUNT, BY_NAME, MEMBER
 from rbac import policy
-from rbac.kinds import Kind
 from rbac.policy import Action
 
 USERNAME = Coalesce(NullIf("username", Value("")), "email", output_field=TextField())
@@ -82,7 +81,7 @@ def resources(caller: Credential, message: Message) -> Message:
         return page.of_ids([caller.account_id] if policy.holds(actor, action) else [], ACCOUNT)
     kind = known.kinds[resource_type]
     if is_personal and pk != caller.creator_id:
-        return page.of_rows(policy.scope(actor, action, _visible(caller, kind)), kind.name, kind.id_field)
+        return page.of_rows(policy.scope(actor, action, _visible(caller, kind.objects())), kind.name, kind.id_field)
     return page.of_named(policy.scope_page(actor, action, kind, after=page.after, limit=page.limit + 1), kind.name)
 
 
@@ -103,10 +102,10 @@ def _who_can(caller: Credential, action: str, resource: Entity) -> Any:
         is_own = names.account_id(caller, resource.id) == caller.account_id
         return policy.holders(caller.account_id, action) if is_own else Member.objects.none()
     kind = known.kinds[resource.type]
-    obj = _visible(caller, kind).filter(**{kind.id_field: names.object_id(kind, resource.id)}).first()
+    obj = _visible(caller, kind.objects_known_as([names.object_id(kind, resource.id)])).first()
     return policy.who_can(action, obj) if obj else Member.objects.none()
 
 
-def _visible(caller: Credential, kind: Kind) -> Any:
+def _visible(caller: Credential, objects: Any) -> Any:
     """A service key acts with the owner's reach, so it sees the whole account."""
-    return policy.scope(caller.actor(), Action.VIEW, kind.objects())
+    return policy.scope(caller.actor(), Action.VIEW, objects)

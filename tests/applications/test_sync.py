@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
@@ -204,3 +206,18 @@ def test_a_changed_action_shows_its_impact_on_objects(cast, monkeypatch):
     [only] = impact["results"]
     assert (only["member"], impact["unexamined_objects"]) == (outsider.pk, 1)
     assert only["gains"]["objects"] == [{"kind": "runbook", "id": runbook.pk, "name": runbook.name, "actions": ["run"]}]
+
+
+def test_ids_are_looked_up_by_index_before_the_planner_has_heard_of_their_kind(cast, sync):
+    def plans():
+        with CaptureQueriesContext(connection) as found:
+            sync({"id": "r7"}, {"id": "new"}, delete=["r8"])
+        explain = connection.ops.explain_query_prefix()
+        by_id = [each["sql"] for each in found if re.search('"external_id" (= ANY|IN)', each["sql"] or "")]
+        return [str(connection.cursor().execute(f"{explain} {sql}").fetchall()) for sql in by_id]
+
+    sync(*many(2000))
+    Object.objects.update(kind="channel")
+    connection.cursor().execute("ANALYZE resources_resource")
+    Object.objects.update(kind="runbook")
+    assert ["resource_by_external_id" in each for each in plans()] == [True] * 3
