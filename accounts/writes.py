@@ -6,7 +6,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar, cast
 
 from django.core.exceptions import ObjectDoesNotExist
-from django.db import models, transaction
+from django.db import connection, models, transaction
 from django.utils import timezone
 
 from accounts.actor import Actor
@@ -20,7 +20,8 @@ R = TypeVar("R")
 
 
 def lock_account(account_id: int) -> None:
-    list(Account.objects.filter(pk=account_id).select_for_update(no_key=True).values_list("pk"))
+    if connection.features.has_select_for_update:  # SQLite has one lock, which the transaction took as it began
+        list(Account.objects.filter(pk=account_id).select_for_update(no_key=True).values_list("pk"))
 
 
 @contextmanager
