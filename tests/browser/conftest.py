@@ -10,6 +10,8 @@ from tests.clients import console
 from tests.support.processes import program
 
 AXE = Axe()
+#: The first is the same engine without the windows, and does these tests in half the time.
+BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -21,7 +23,7 @@ QUIET = [
 
 @pytest.fixture(scope="module")
 def chromium():
-    path = os.environ.get("CHROMIUM") or program("chromium", "chromium-browser", "google-chrome")
+    path = os.environ.get("CHROMIUM") or program(*BROWSERS)
     # Playwright runs an event loop in this thread, which Django takes for async code.
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
