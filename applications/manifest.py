@@ -120,9 +120,9 @@ class Checker:
         self.actions.setdefault(name or "", actions)
 
     def own_actions(self, actions: Node) -> Collection[str]:
-        if not actions.is_object():
+        if actions.value is not None and not actions.is_object():
             return ()
-        if not 0 < len(actions.value) <= MOST_ACTIONS:
+        if not 0 < len(actions.value or ()) <= MOST_ACTIONS:
             actions.fault(_("Give 1 to %(most)d actions, or leave the field out."), most=MOST_ACTIONS)
             return ()
         for name in actions.value:

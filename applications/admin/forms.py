@@ -36,7 +36,9 @@ class ManifestForm(ObjectForm[Application]):
     def clean_manifest(self) -> Any:
         """The text is the whole manifest, so what it leaves out is emptied."""
         try:
-            document = parse_json(self["manifest"].data.encode(errors="replace"))
+            document = parse_json(self["manifest"].data.encode(errors="replace"), by_position=True)
+        except forms.ValidationError as error:
+            raise forms.ValidationError([f"{place}: {each}" for place, (each,) in error.message_dict.items()]) from None
         except Problem as problem:
             raise forms.ValidationError(problem.detail) from None
         return Application().snapshot() | document if isinstance(document, dict) else document

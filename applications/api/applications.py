@@ -10,6 +10,7 @@ from accounts.models import Purpose
 from applications import services
 from applications.sync.service import sync_objects
 from common.api.fields import ModelSerializer, Serializer
+from common.api.parsers import DocumentParser
 from rbac.api.base import PolicyViewSet
 from rbac.declarations import NEEDS
 from rbac.models import Application
@@ -100,6 +101,7 @@ class SyncCountsSerializer(Serializer):
 class ApplicationViewSet(PolicyViewSet[Application]):
     queryset = Application.objects.all()
     serializer_class = ApplicationSerializer
+    parser_classes = (DocumentParser,)
     search_fields = ("name", "slug", "description")
     needs = {**PolicyViewSet.needs, "sync": None, "sync_current": None}
     own_dry_runs = ("sync", "sync_current")

@@ -1,33 +1,43 @@
 import codecs
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import IO, Any
 
 from django.conf import settings
+from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 from rest_framework import parsers
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
-from common.errors import Problem, TooLarge, invalid
+from common.errors import Problem, TooLarge
 from common.middleware import body_limit
 from common.text import UNSTORABLE
 
+Path = tuple[str | int, ...]
+
+MOST_REPORTED = 100
 AS_SQUARE = bytes.maketrans(b"{}", b"[]")
 NOT_BRACKETS = bytes(set(range(256)) - set(b"{}[]"))
 
 
-def parse_json(body: bytes) -> Any:
-    """JSON that is safe to hand to any code: bounded in depth, with text that a database can hold."""
+def parse_json(body: bytes, *, by_position: bool = False) -> Any:
+    """JSON that is safe to hand to any code: bounded in depth, with text that a database can hold.
+
+    Other text is reported under its top-level field, or `by_position` as `objects.3.name`.
+    """
     try:
         value = DECODER.decode(body.removeprefix(codecs.BOM_UTF8).decode())
     except RecursionError:
         raise _too_deep() from None
     except ValueError as error:
         raise Problem(_("The body is not valid JSON: %(error)s") % {"error": error}, code="parse_error") from None
-    if not _is_plainly_fine(body):
-        _inspect(value, "", settings.MAX_JSON_DEPTH)
+    if not _is_plainly_fine(body) and (paths := list(islice(_unstorable(value, ()), MOST_REPORTED))):
+        names = (".".join(map(str, path)) if by_position else _first_key(path) for path in paths)
+        message = _("Null and surrogate characters are not allowed.")
+        raise ValidationError({UNSTORABLE.sub("?", name or "body"): [message] for name in names})
     return value
 
 
@@ -46,17 +56,21 @@ def _is_plainly_fine(body: bytes) -> bool:
     return not brackets
 
 
-def _inspect(value: Any, field: str, depth_left: int) -> None:
+def _unstorable(value: Any, path: Path) -> Iterator[Path]:
     if isinstance(value, str):
         if UNSTORABLE.search(value):
-            name = UNSTORABLE.sub("?", field or "body")
-            raise invalid(name, _("Null and surrogate characters are not allowed."))
+            yield path
     elif isinstance(value, dict | list):
-        if not depth_left:
+        if len(path) == settings.MAX_JSON_DEPTH:
             raise _too_deep()
-        for key, item in value.items() if isinstance(value, dict) else (("", item) for item in value):
-            _inspect(key, field or key, 0)
-            _inspect(item, field or key, depth_left - 1)
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            if isinstance(key, str) and UNSTORABLE.search(key):
+                yield (*path, key)
+            yield from _unstorable(item, (*path, key))
+
+
+def _first_key(path: Path) -> str:
+    return next((key for key in path if key and isinstance(key, str)), "")
 
 
 def _too_deep() -> Problem:
@@ -75,6 +89,7 @@ class JSONParser(parsers.BaseParser):
     """Not a subclass of DRF's, whose body Django would hold to one limit for every route."""
 
     media_type = "application/json"
+    by_position = False
 
     def parse(
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
@@ -83,7 +98,13 @@ class JSONParser(parsers.BaseParser):
         body = stream.read(limit + 1)
         if len(body) > limit:
             raise TooLarge.body(limit)
-        return parse_json(body)
+        return parse_json(body, by_position=self.by_position)
+
+
+class DocumentParser(JSONParser):
+    """For a body that `common.documents` reads."""
+
+    by_position = True
 
 
 class JSONNegotiation(DefaultContentNegotiation):

@@ -69,3 +69,9 @@ def test_an_object_has_its_pages_and_its_text_stays_text(cast):
     assert console(cast.nobody).get(pages[0]).status_code == 403
     assert submit(browser, admin_url(runbook, "hand-over"), creator=cast.viewer.pk).url == pages[0]
     assert Object.objects.get().creator == cast.viewer
+
+
+def test_a_pasted_null_character_is_named_by_its_position(cast):
+    manifest = json.dumps(changed("permissions.0.name", "a\0", RUNBOOKS))
+    page = console(cast.owner).post(f"{ADD}manifest/", {"manifest": manifest})
+    assert "permissions.0.name: Null and surrogate" in page.text

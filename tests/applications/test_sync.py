@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -221,3 +222,10 @@ def test_ids_are_looked_up_by_index_before_the_planner_has_heard_of_their_kind(c
     connection.cursor().execute("ANALYZE resources_resource")
     Object.objects.update(kind="runbook")
     assert ["resource_by_external_id" in each for each in plans()] == [True] * 3
+
+
+def test_text_that_no_database_holds_is_named_by_its_position(cast):
+    objects = [{"id": "fine"}, {"id": "a", "name": "x\0"}, {"id": "b", "shares": [{"team": "\ud800"}], "k\0": 1}]
+    body = json.dumps({"kind": "runbook", "objects": objects})
+    response = Api(cast.runbooks_key).generic("POST", "applications/current/sync/", body, "application/json")
+    assert fields_named(response) == {"objects.1.name", "objects.2.shares.0.team", "objects.2.k?"}
