@@ -3,6 +3,7 @@ import shutil
 import socket
 import sys
 from argparse import ArgumentParser
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,18 @@ class Command(commands.Command):
             "--no-ws",
             "config.rsgi:application",
         ]
+        _schedule_in_batches()
         os.execve(sys.executable, command, environ)  # noqa: S606
+
+
+def _schedule_in_batches() -> None:
+    """Otherwise Linux lets a woken thread push the running one aside, only to wait for the interpreter that it holds.
+
+    That costs a fifth of the rate of decisions. A policy that the operator has set stays.
+    """
+    with suppress(AttributeError, OSError):  # not Linux, or not allowed in this container
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _require_free(host: str, port: int) -> None:
