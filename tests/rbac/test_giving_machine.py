@@ -27,7 +27,7 @@ from rbac import catalogue, policy
 from rbac.services import assignments, roles
 from sso import services as sso
 from tests.factories import AccountFactory, MemberFactory, RoleFactory
-from tests.rbac.test_state_machine import EXAMPLES, START, Clocked
+from tests.rbac.machines import EXAMPLES, START, Clocked
 from tests.sso.test_linking import FIELDS, arrive
 
 OWNER, HORIZON = 0, (0, 1, 2, 3, 4, 1000)

@@ -25,7 +25,7 @@ from teams import services as teams
 from teams.models import Team
 from teams.seats import set_seat
 from tests.factories import AccountFactory, MemberFactory
-from tests.rbac.test_state_machine import EXAMPLES, START, Clocked
+from tests.rbac.machines import EXAMPLES, START, Clocked
 
 OWNER, PEOPLE = 0, (1, 2, 3)
 OBSERVER, MEMBER, MANAGER = range(3)

@@ -1,17 +1,13 @@
 """Random changes by random members, checked against a model that shares no code with the policy."""
 
-import os
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from itertools import count
+from datetime import timedelta
 
-import time_machine
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import initialize, invariant, rule, run_state_machine_as_test
 
 from accounts.actor import Actor
 from accounts.models import Member
@@ -30,10 +26,8 @@ from teams import services as teams
 from teams.models import Team
 from tests.applications.manifests import RUNBOOKS
 from tests.factories import AccountFactory, MemberFactory, RoleFactory
+from tests.rbac.machines import EXAMPLES, START, Clocked
 
-#: Raise it for a longer search after a change to the policy.
-EXAMPLES = int(os.environ.get("STATE_MACHINE_EXAMPLES", "6"))
-START = datetime(2030, 1, 1, tzinfo=UTC)
 CODES = ["channels.read", "channels.manage", "schedules.read", "schedules.manage", "teams.manage"]
 CODES += ["runbooks.read", "runbooks.run", "runbooks.manage"]
 PRESETS = {"Responder": set(CODES), "Viewer": {"channels.read", "schedules.read", "runbooks.read"}}
@@ -103,22 +97,6 @@ class Naive:
         return self.holds(who, f"{thing.kind}s.manage") and (
             inside or (action == "change" and "change" in self.shared(who, thing))
         )
-
-
-class Clocked(RuleBasedStateMachine):
-    """Each run has a clock of its own, and is rolled back."""
-
-    def __init__(self):
-        super().__init__()
-        self.atomic, self.clock = transaction.atomic(), time_machine.travel(START, tick=False)
-        self.atomic.__enter__()
-        self.numbers = count()
-        self.traveller = self.clock.start()
-
-    def teardown(self):
-        self.clock.stop()
-        transaction.set_rollback(True)
-        self.atomic.__exit__(None, None, None)
 
 
 class Machine(Clocked):
