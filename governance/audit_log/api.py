@@ -1,6 +1,5 @@
 from typing import Any
 
-from django_filters.rest_framework import DjangoFilterBackend
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import mixins, serializers
@@ -10,6 +9,7 @@ from rest_framework.response import Response
 
 from audit.models import AuditEvent, Outcome
 from common.api.fields import Serializer
+from common.api.filters import FieldFilter
 from common.api.pagination import NewestFirst
 from governance.audit_log import events
 from rbac import policy
@@ -46,7 +46,7 @@ class EventViewSet(mixins.ListModelMixin, DeclaredViewSet[AuditEvent]):
     queryset = AuditEvent.objects.all()
     serializer_class = EventSerializer
     pagination_class = NewestFirst
-    filter_backends = (DjangoFilterBackend,)
+    filter_backends = (FieldFilter,)
     filterset_class = events.EventFilters
     needs = dict.fromkeys(("list", "retrieve", "export"), Action.VIEW)
 
