@@ -7,7 +7,6 @@ from datetime import timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from django.db import OperationalError, models
-from django.db.models import BigIntegerField
 from django.db.models.functions import Cast
 from django.db.models.lookups import GreaterThan
 from django.utils import timezone
@@ -48,7 +47,7 @@ class Credential(NamedTuple):
         return actor
 
 
-_key_and_creator = Objects(lambda: ApiKey.objects.filter(pk=Slot("pk", BigIntegerField())), related="creator")
+_key_and_creator = Objects(lambda: ApiKey.objects.filter(pk=Slot("pk", models.BigIntegerField())), related="creator")
 
 
 @Statement
